@@ -1,0 +1,1 @@
+"""Refine, group into families, flag."""

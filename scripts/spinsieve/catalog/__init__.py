@@ -1,0 +1,1 @@
+"""Catalog file and config to one plain description per source."""

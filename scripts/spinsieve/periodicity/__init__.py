@@ -1,0 +1,1 @@
+"""Phase model, grid from its metric, statistics, compiled kernels, trials."""

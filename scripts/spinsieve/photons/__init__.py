@@ -1,0 +1,1 @@
+"""Read events and orbits, select, weight, barycentre."""

@@ -1,0 +1,101 @@
+"""Barycentred photons, and the file `times.parquet` that holds them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spinsieve.tables import PathLike, read_table, write_table
+
+_OBSERVER = ("observer_x", "observer_y", "observer_z")
+_SUN = ("sun_x", "sun_y", "sun_z")
+
+
+@dataclass(frozen=True)
+class Photons:
+    """The photons of one source, sorted by time.
+
+    Attributes:
+        time: Barycentric seconds (TDB) after `epoch`.
+        weights: One row for each weight setting that is to be searched; shape (settings, n).
+        epoch: MJD (TDB) as a whole day and a fraction.
+        ra, dec: The position that the times were barycentred for, in ICRS degrees.
+        observer: Barycentric position of the detector in light-seconds, shape (3, n).
+            None where the times have no known date.
+        sun: Barycentric position of the Sun, likewise.
+        info: What else is known, as JSON values: `mission`, `mu` (one for each row of
+            `weights`, or None), `clock_step_s`, `clock_error_s`, `orbit_period_s`,
+            `ephemeris`, `dropped` (reason to count), `warnings`, `stamps`.
+    """
+
+    time: np.ndarray
+    weights: np.ndarray
+    epoch: tuple[int, float] = (0, 0.0)
+    ra: float = 0.0
+    dec: float = 0.0
+    observer: np.ndarray | None = None
+    sun: np.ndarray | None = None
+    info: dict[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def span(self) -> float:
+        """Seconds from the first photon to the last."""
+        return float(self.time[-1] - self.time[0]) if len(self) else 0.0
+
+    @property
+    def middle(self) -> float:
+        """The middle of the data, in seconds after `epoch`."""
+        return float(self.time[0]) + self.span / 2
+
+    def mjd(self, seconds: float) -> float:
+        """The MJD (TDB) of a time in seconds after `epoch`."""
+        return self.epoch[0] + (self.epoch[1] + seconds / 86400)
+
+
+def write_photons(path: PathLike, photons: Photons) -> None:
+    """Write `times.parquet`."""
+    columns = {"time": photons.time}
+    for index, weight in enumerate(photons.weights):
+        columns[_weight_column(index)] = weight
+    for names, vectors in ((_OBSERVER, photons.observer), (_SUN, photons.sun)):
+        if vectors is not None:
+            # These only ever multiply a small change of direction, so float32 is ample.
+            columns.update(zip(names, vectors.astype(np.float32, copy=False), strict=True))
+    metadata = {
+        "epoch_mjd_day": int(photons.epoch[0]),
+        "epoch_mjd_fraction": float(photons.epoch[1]),
+        "time_scale": "TDB",
+        "ra": photons.ra,
+        "dec": photons.dec,
+        "info": photons.info,
+    }
+    write_table(path, pa.table(columns), metadata)
+
+
+def read_photons(path: PathLike) -> Photons:
+    """Read `times.parquet`."""
+    table, metadata = read_table(path)
+
+    def stack(names: list[str] | tuple[str, ...]) -> np.ndarray:
+        return np.stack([table[name].to_numpy() for name in names])
+
+    settings = sum(name.startswith("weight") for name in table.column_names)
+    located = _OBSERVER[0] in table.column_names
+    return Photons(
+        time=stack(["time"])[0],
+        weights=stack([_weight_column(index) for index in range(settings)]),
+        epoch=(metadata["epoch_mjd_day"], metadata["epoch_mjd_fraction"]),
+        ra=metadata["ra"],
+        dec=metadata["dec"],
+        observer=stack(_OBSERVER) if located else None,
+        sun=stack(_SUN) if located else None,
+        info=metadata["info"],
+    )
+
+
+def _weight_column(index: int) -> str:
+    return f"weight_{index + 1}" if index else "weight"

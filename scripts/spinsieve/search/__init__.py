@@ -1,0 +1,1 @@
+"""Choose and cache a strategy; walk the tree within bounded memory."""

@@ -1,0 +1,1 @@
+"""Photons and whole skies, for the demo, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""Stages of one source; plan, aggregate and report for all of them."""
