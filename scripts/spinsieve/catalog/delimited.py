@@ -1,0 +1,119 @@
+"""Tables in plain text: find the header, the separator and the decimal mark."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+
+from spinsieve.catalog.table import Column, Table, check_length, count_known, split_unit
+from spinsieve.catalog.text import TWO_READINGS, plain_minus
+from spinsieve.errors import InputError
+
+_SEPARATORS = ",;\t| "
+_HEADER_WITHIN = 1000  # Lines; VizieR describes every column above the header.
+_RULE = re.compile(r"[\s,;|+:]*[-=]{3}[-=\s,;|+:]*")
+_FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
+
+Line = tuple[int, str]
+
+
+def read_delimited(text: str, path: str, known: frozenset[str]) -> Table:
+    """The table in `text`. Its header is the line that names the most of the `known` columns."""
+    start, separator = _find_header(text, path, known)
+    lines = itertools.islice(_lines(text), start - 1, None)
+    heading = next(lines)[1].lstrip("# ")
+    records = _records(itertools.chain([(start, heading)], lines), separator, path)
+    header = next(records, (start, [""]))[1]
+    body = []
+    for number, cells in records:
+        if cells != header:  # Files that were joined end to end repeat it.
+            body.append((number, cells))
+            check_length(path, len(body))
+    names, units = zip(*map(split_unit, header), strict=True)
+    if body and _holds_units(body[0][1]):
+        given = itertools.zip_longest(body.pop(0)[1], units, fillvalue="")
+        units = tuple(cell.strip('()[]"') or unit for cell, unit in given)
+    width = max((index + 1 for index, name in enumerate(header) if name), default=1)
+    for number, cells in body:
+        cut = number == body[-1][0] and not text.endswith("\n")
+        # With runs of spaces between cells, a blank cell would shift its neighbours unseen.
+        if any(cells[width:]) or (len(cells) < width and (cut or separator == " ")):
+            raise InputError(
+                f"{path}, line {number}: has {len(cells)} cells under {width} headings. Check "
+                "that the line is whole, and put quotes around any cell that holds a separator."
+            )
+        cells += [""] * (width - len(cells))
+    values = [[cells[index] for _, cells in body] for index in range(width)]
+    columns = [Column(n, u, v.copy) for n, u, v in zip(names, units, values, strict=False) if n]
+    # A list of harmonics such as 1,2 says nothing about the decimal mark.
+    numbers = (column for column in columns if column.name.lower() != "harmonics")
+    decimal = _decimal_mark((cell for column in numbers for cell in column.cells()), separator)
+    return Table(path, columns, [f"line {number}" for number, _ in body], decimal)
+
+
+def _lines(text: str) -> Iterator[Line]:
+    return enumerate((match[0] for match in re.finditer(r".*\n|.+", text)), start=1)
+
+
+def _find_header(text: str, path: str, known: frozenset[str]) -> tuple[int, str]:
+    ranked = []
+    for number, line in itertools.islice(_lines(text), _HEADER_WITHIN):
+        line = line[:10_000].strip()
+        if not line or line.lower().startswith("sep="):
+            continue
+        for separator in _SEPARATORS:
+            cells = line.lstrip("#").split(separator)
+            found = count_known(cells, known)
+            plain = not line.startswith("#")
+            # A comment or a title may name columns too, but in a sentence, with spaces.
+            rank = (found >= 2, plain, found >= 2 and separator != " ", found if found >= 2 else 0)
+            ranked.append((rank, -number, separator != " " and len(cells), separator))
+        if max(ranked[-len(_SEPARATORS) :])[0] >= (True, True, True, 3):
+            break
+    if not ranked:
+        raise InputError(f"{path}: is empty. It needs a header line and a line for each row.")
+    _, number, _, separator = max(ranked)
+    return -number, separator
+
+
+def _records(lines: Iterator[Line], separator: str, path: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each row, with the number of its first line."""
+    for number, line in lines:
+        if line.lstrip().startswith("#") or _RULE.fullmatch(line):
+            continue
+        if separator == " ":
+            line = line.replace("\t", " ").strip()
+        taken = [line]
+        # The reader draws further lines only while a quoted cell is open.
+        more = (taken.append(rest) or rest for _, rest in lines)  # type: ignore[func-returns-value]
+        source = itertools.chain([line], more)
+        try:
+            cells = next(csv.reader(source, delimiter=separator, skipinitialspace=True))
+            if len(taken) > 1 or line.count('"') % 2:
+                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            raise InputError(
+                f"{path}, line {number}: cannot be split into cells ({error}). "
+                "Check that each quote is closed."
+            ) from error
+        cells = [cell.replace("\u200b", "").strip() for cell in cells]
+        if any(cells):
+            yield number, cells
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Whether a row is one of units, as VizieR and the ATNF catalogue put under the header."""
+    unit = re.compile(r"[(\[].*[)\]]|deg|h:m:s|d:m:s")
+    numbers = any(re.match(r"[+-]?\.?\d+([.,: ]|$)", cell) for cell in cells)
+    return not numbers and any(unit.fullmatch(cell) for cell in cells)
+
+
+def _decimal_mark(cells: Iterator[str], separator: str) -> str:
+    certain: set[str] = set()
+    possible: set[str] = set()
+    for cell in map(plain_minus, cells):
+        if match := _FRACTION.fullmatch(cell):
+            (possible if TWO_READINGS.fullmatch(cell) else certain).add(match[1])
+            if "." in certain:
+                return "."
+    return "," if certain or (separator == ";" and possible == {","}) else "."

@@ -1,0 +1,198 @@
+"""From the config and the catalog to one plain description of each source."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from spinsieve.catalog.columns import (
+    BOX_COLUMNS,
+    KNOWN,
+    PHOTON_COLUMNS,
+    SETTINGS,
+    misspelt_columns,
+    read_names,
+)
+from spinsieve.catalog.config import Config, check_config, schema
+from spinsieve.catalog.faults import raise_faults, suggest
+from spinsieve.catalog.files import expand, expand_orbit
+from spinsieve.catalog.formats import read_user_table
+from spinsieve.catalog.positions import Ellipses, Positions
+from spinsieve.catalog.selection import select_rows
+from spinsieve.catalog.table import Column, Table, is_blank
+from spinsieve.catalog.text import plain_number
+from spinsieve.catalog.units import read_number
+from spinsieve.catalog.values import SECOND_DERIVATIVE, conflicts, read_value
+from spinsieve.errors import InputError
+
+# Built-in values only: Snakemake sees a change in no other kind of parameter.
+Source = dict[str, Any]
+
+_MAX_ID_LENGTH = 200  # File systems take 255 bytes, and logs add to the id.
+_BOX_KEYS = (*BOX_COLUMNS, "min_photons", "sky")
+
+
+def source_id(name: str) -> str:
+    """The name of a source's folder."""
+    return re.sub(r"[^A-Za-z0-9.+-]+", "_", name)
+
+
+def load_survey(
+    user: Mapping[str, Any], demo_catalog: Path | None = None, *, require_events: bool = True
+) -> tuple[Config, list[Source]]:
+    """The full config and the selected sources. Raises all faults of both in one InputError.
+
+    Args:
+        demo_catalog: What to read where the config names no catalog.
+        require_events: Whether it is a fault for a row of the user's to have no event files.
+    """
+    config, faults = check_config(user)
+    sources: list[Source] = []
+    path = config["catalog"] or demo_catalog
+    if path is None:
+        faults.append("config catalog: is not given. Name the table of sources.")
+    else:
+        try:
+            sources = _read_sources(read_user_table(path, KNOWN), config, faults)
+        except InputError as error:
+            faults.append(str(error))
+    if not faults:
+        faults += _unknown_names(config, sources)
+    lacking = [source["name"] for source in sources if not source["photons"]["events"]]
+    if lacking and require_events and config["catalog"]:
+        faults.append(
+            f"{path}: {len(lacking):,} source(s) have no event files, such as {lacking[0]!r}. "
+            "Set `events` in the config, or fill a column called events."
+        )
+    raise_faults(faults)
+    return config, sources
+
+
+def parse_request(request: str, names: Mapping[str, Any] | set[str]) -> tuple[str, int]:
+    """The source and the rank that an entry of `report.candidates` asks for."""
+    match = re.fullmatch(r"(.*\S)\s*:\s*([1-9]\d{0,8})", request)
+    return (match[1], int(match[2])) if match and request not in names else (request, 1)
+
+
+def _read_sources(table: Table, config: Config, faults: list[str]) -> list[Source]:
+    faults += misspelt_columns(table)
+    names, positions = (_attempt(read, table, faults) for read in (read_names, Positions))
+    if names is None or positions is None:
+        return []
+    if not names:
+        raise InputError(f"{table.path}: has no rows. Add a line for each source.")
+    rows, selection_faults = select_rows(table, names, config["select"])
+    faults += selection_faults
+    faults += _name_faults(table, names, rows)
+    ellipses = Ellipses(table)
+    columns = {key: column for key in SETTINGS if (column := table.find(key))}
+    cells = {key: column.cells() for key, column in columns.items()}
+
+    @functools.cache  # Rows mostly repeat each other's settings.
+    def read_cell(key: str, cell: str) -> Any:
+        return _read_cell(key, cell, columns[key], table)
+
+    sources = []
+    for row in rows:
+        own: dict[str, Any] = {"ra": None, "dec": None, "position_error": None}
+        wrong = {}
+        for key in (key for key in cells if not is_blank(cells[key][row])):
+            try:
+                own[key] = read_cell(key, cells[key][row])
+            except (ValueError, InputError) as error:
+                wrong[key] = f"{columns[key].name}: {error}"
+        try:
+            own["ra"], own["dec"] = positions(row)
+            own["position_error"] = ellipses(row)
+        except ValueError as error:
+            wrong["position"] = str(error)
+        source = _describe(names[row], own, config)
+        for keys, reason in conflicts(source["photons"] | source["box"]):
+            if not own.keys().isdisjoint(keys) and wrong.keys().isdisjoint(keys):
+                wrong[keys[0]] = reason
+        place = f"{table.path}, {table.rows[row]} ({names[row][:40]})"
+        faults += (f"{place}: {reason}" for reason in wrong.values())
+        sources.append(source)
+    return sources
+
+
+def _attempt(read: Callable[[Table], Any], table: Table, faults: list[str]) -> Any:
+    try:
+        return read(table)
+    except InputError as error:
+        faults.append(str(error))
+        return None
+
+
+def _read_cell(key: str, cell: str, column: Column, table: Table) -> Any:
+    if key in ("events", "orbit"):
+        patterns = [part.strip() for part in cell.split(";") if part.strip()]
+        return (expand if key == "events" else expand_orbit)(patterns, Path(table.path).parent)
+    if key == "mjd_ref":
+        # One float would round the epoch by up to 0.3 microseconds.
+        mjd = Decimal(plain_number(cell, table.decimal))
+        if not 0 <= mjd <= 100_000:
+            raise ValueError(f"must be an MJD between 0 and 100000, but is {cell!r}.")
+        return [int(mjd), float(mjd - int(mjd))]
+    section = "search" if key in BOX_COLUMNS else "photons"
+    rule = schema()["properties"][section]["properties"][key]
+    if unit := (BOX_COLUMNS | PHOTON_COLUMNS)[key]:
+        return read_value(read_number(cell, column, table, unit), rule)
+    return read_value(cell, rule, table.decimal)
+
+
+def _describe(name: str, own: Mapping[str, Any], config: Config) -> Source:
+    box = {key: config["search"][key] for key in _BOX_KEYS}
+    # A row's way of giving the second derivative replaces the config's other way.
+    for pair, other in (SECOND_DERIVATIVE, SECOND_DERIVATIVE[::-1]):
+        if not own.keys().isdisjoint(pair):
+            box |= dict.fromkeys(other)
+    box |= {key: own[key] for key in (*BOX_COLUMNS, "position_error") if key in own}
+    box["harmonics"] = sorted(box["harmonics"])
+    photons = {
+        "ra": own["ra"],
+        "dec": own["dec"],
+        "events": own.get("events", config["events"]),
+        "shared_events": "events" not in own,
+        "orbit": own.get("orbit", config["orbit"]),
+        "shared_orbit": "orbit" not in own and isinstance(config["orbit"], list),
+        "mjd_ref": own.get("mjd_ref"),
+        **{key: own.get(key, value) for key, value in config["photons"].items()},
+    }
+    if (photons["weights"] or "").lower() in ("psf", "none"):
+        photons["weights"] = photons["weights"].lower()
+    return {"name": name, "id": source_id(name), "photons": photons, "box": box}
+
+
+def _name_faults(table: Table, names: list[str], rows: list[int]) -> Iterator[str]:
+    first: dict[str, int] = {}
+    for row in rows:
+        name, folder = names[row], source_id(names[row])
+        place = f"{table.path}, {table.rows[row]}"
+        other = first.setdefault(folder, row)
+        if not name:
+            yield f"{place}: has no name. Give it one."
+        elif not folder.strip(".") or len(folder) > _MAX_ID_LENGTH:
+            yield (
+                f"{place}: the name {name[:40]!r} cannot name a folder. Give one of at most "
+                f"{_MAX_ID_LENGTH} characters that is more than dots."
+            )
+        elif other != row and name == names[other]:
+            yield f"{place}: the name {name!r} is also on {table.rows[other]}. Rename or drop one."
+        elif other != row:
+            yield (
+                f"{place}: {name!r} and {names[other]!r} on {table.rows[other]} would share the "
+                f"folder {folder!r}. Rename one."
+            )
+
+
+def _unknown_names(config: Config, sources: list[Source]) -> Iterator[str]:
+    names = {source["name"]: None for source in sources}
+    plotted = [parse_request(request, names)[0] for request in config["report"]["candidates"]]
+    asked = {"report.candidates": plotted, "injection.sources": config["injection"]["sources"]}
+    for key, wanted in asked.items():
+        for name in wanted:
+            if name not in names:
+                yield f"config {key}: {name!r} is not in the survey. {suggest(name, names)}"

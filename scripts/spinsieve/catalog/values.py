@@ -1,0 +1,137 @@
+"""Read one setting, from the config or from a catalog cell, and check those that go together."""
+
+import functools
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jsonschema
+import yaml
+
+from spinsieve.catalog.limits import MAX_FREQUENCY_HZ, MAX_HARMONIC
+from spinsieve.catalog.text import plain_number
+from spinsieve.shipped import ROOT
+
+Rule = Mapping[str, Any]
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_KINDS = {
+    "number": "a number",
+    "integer": "a whole number",
+    "string": "text",
+    "boolean": "true or false",
+    "array": "a list",
+}
+_DEMANDS = {
+    "minimum": "must be at least {}",
+    "maximum": "must be at most {}",
+    "exclusiveMinimum": "must be above {}",
+    "exclusiveMaximum": "must be below {}",
+    "minItems": "needs at least {} value(s)",
+    "maxItems": "takes at most {} values",
+    "uniqueItems": "must hold each value once",
+    "enum": "must be one of: {}",
+}
+# The two ends of each range, and whether they may be equal.
+_RANGES = (
+    ("f_min", "f_max", False),
+    ("fdot_min", "fdot_max", True),
+    ("fddot_min", "fddot_max", True),
+    ("braking_min", "braking_max", True),
+    ("mjd_start", "mjd_stop", False),
+    ("emin_mev", "emax_mev", False),
+    ("emin_kev", "emax_kev", False),
+)
+SECOND_DERIVATIVE = (("fddot_min", "fddot_max"), ("braking_min", "braking_max"))
+
+
+@functools.cache
+def shipped_config(name: str) -> dict[str, Any]:
+    """A YAML file of config/. Callers must not change it."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return yaml.load((ROOT / "config" / name).read_bytes(), loader)
+
+
+def read_value(value: Any, rule: Rule, decimal: str = ".") -> Any:
+    """`value` as the type that `rule`, its part of the schema, asks for.
+
+    Numbers often arrive as text: YAML leaves `1e-10` so, and `--config` all that is nested.
+
+    Raises:
+        ValueError: with the cause and the remedy.
+    """
+    value = _coerce(value, rule, decimal)
+    for error in jsonschema.Draft202012Validator(rule).iter_errors(value):
+        bound: Any = error.validator_value
+        if error.validator == "type":
+            demand = "must be " + " or ".join(_KINDS[k] for k in _as_list(bound) if k != "null")
+        else:
+            words = ", ".join(str(word) for word in _as_list(bound) if word is not None)
+            demand = _DEMANDS[str(error.validator)].format(words)
+        found = "empty" if error.instance is None else repr(error.instance)[:60]
+        raise ValueError(f"{demand}, but is {found}.")
+    return value
+
+
+def _coerce(value: Any, rule: Rule, decimal: str) -> Any:
+    kinds = _as_list(rule["type"])
+    if isinstance(value, str):
+        value = value.strip()
+        if value.lower() in ("", "~", "null"):
+            value = None
+    if value is None or isinstance(value, Mapping):
+        return value
+    if "array" in kinds and (isinstance(value, list | tuple) or "number" not in kinds):
+        items = _split(value, rule["items"], decimal)
+        return [_coerce(item, rule["items"], decimal) for item in items]
+    if isinstance(value, bool | list | tuple):
+        return value
+    text = str(value)
+    if "string" in kinds:
+        return text.lower() if "enum" in rule else text
+    if "boolean" in kinds:
+        return _TRUTH.get(text.lower(), text)
+    if text.lower() == "none" and "null" in kinds:
+        return None
+    number = float(plain_number(text, decimal))
+    return int(number) if "integer" in kinds and number.is_integer() else number
+
+
+def _split(value: Any, item: Rule, decimal: str) -> list[Any]:
+    if not isinstance(value, str) or item["type"] == "string":
+        return _as_list(value)
+    commas_part = item["type"] == "integer" or decimal != ","
+    return re.findall(r"[^\s;,\[\]]+" if commas_part else r"[^\s;\[\]]+", value)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """What is wrong among the keys of `search` and `photons`: the keys, and a sentence."""
+    for start, end, may_equal in _RANGES:
+        low, high = settings[start], settings[end]
+        if low is None or high is None:
+            continue
+        if low > high:
+            fix = f"Swap them, or raise {end}."
+            if high < 0:
+                fix = f"Swap them: {start} is the more negative."
+            elif start == "fdot_min" and high == 0:
+                fix = f"A pulsar spins down: did you mean {-low:.12g}?"
+            yield (start, end), f"{start} ({low:.12g}) is above {end} ({high:.12g}). {fix}"
+        elif low == high and not may_equal:
+            yield (start, end), f"{start} and {end} are both {low:.12g}. Widen the range."
+    given = [[key for key in pair if settings[key] is not None] for pair in SECOND_DERIVATIVE]
+    if all(given):
+        yield (*given[0], *given[1]), "both fddot and braking ranges are given. Keep one."
+    for pair, keys in zip(SECOND_DERIVATIVE, given, strict=True):
+        if len(keys) == 1:
+            yield pair, f"{keys[0]} is given alone. Give both {pair[0]} and {pair[1]}."
+    for key, value, limit in (
+        ("f_max", settings["f_max"], MAX_FREQUENCY_HZ),
+        ("harmonics", max(settings["harmonics"]), MAX_HARMONIC),
+    ):
+        if value > limit:
+            yield (key,), f"{key} reaches {value:.12g}, past the limit of {limit:,}. Lower it."
