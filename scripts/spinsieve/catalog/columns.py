@@ -95,6 +95,8 @@ def _likeness(word: str, ours: str) -> float:
     target = fold(ours)
     if word in _OTHER_WORDS.get(ours, ()) or (len(word) > 3 and sorted(word) == sorted(target)):
         return 1.0
+    if abs(len(word) - len(target)) > 3:
+        return 0.0
     # Catalogs tell related quantities apart by a prefix (n_events, Vmax); typing slips come later.
     if len(target) < 4 or (word[:1] != target[0] and word != target[1:]):
         return 0.0

@@ -121,7 +121,9 @@ def read_config_file(path: PathLike) -> Config:
     Snakemake's own reader takes UTF-8 alone, and lets the second of two equal keys win unseen.
     """
     text = decode(read_bytes(path), path).replace("\xa0", " ")
-    text = re.sub(r"(?m)^[ \t]+|[ \t]+$", lambda blank: blank[0].expandtabs(4), text)
+    text = re.sub(r"(?m)[ \t]+$", "", text)
+    if not re.search(r"(?m)^\t* ", text):  # Beside spaces, a tab's depth would be a guess.
+        text = text.expandtabs(2)
     try:
         content = yaml.load(text, _TextLoader)
     except (yaml.YAMLError, RecursionError) as error:

@@ -1,16 +1,18 @@
 """Tables in plain text: find the header, the separator and the decimal mark."""
 
 import csv
+import functools
 import itertools
 import re
 from collections.abc import Iterator
 
-from spinsieve.catalog.table import Column, Table, check_length, count_known, split_unit
+from spinsieve.catalog.table import Column, Table, check_length, count_known, is_blank, split_unit
 from spinsieve.catalog.text import TWO_READINGS, plain_minus
 from spinsieve.errors import InputError
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 1000  # Lines; VizieR describes every column above the header.
+_LONGEST_LINE = 100_000
 _RULE = re.compile(r"[\s,;|+:]*[-=]{3}[-=\s,;|+:]*")
 _FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
 
@@ -32,7 +34,7 @@ def read_delimited(text: str, path: str, known: frozenset[str]) -> Table:
     names, units = zip(*map(split_unit, header), strict=True)
     if body and _holds_units(body[0][1]):
         given = itertools.zip_longest(body.pop(0)[1], units, fillvalue="")
-        units = tuple(cell.strip('()[]"') or unit for cell, unit in given)
+        units = tuple(unit if is_blank(cell) else cell.strip('()[]"') for cell, unit in given)
     width = max((index + 1 for index, name in enumerate(header) if name), default=1)
     for number, cells in body:
         cut = number == body[-1][0] and not text.endswith("\n")
@@ -42,9 +44,11 @@ def read_delimited(text: str, path: str, known: frozenset[str]) -> Table:
                 f"{path}, line {number}: has {len(cells)} cells under {width} headings. Check "
                 "that the line is whole, and put quotes around any cell that holds a separator."
             )
-        cells += [""] * (width - len(cells))
-    values = [[cells[index] for _, cells in body] for index in range(width)]
-    columns = [Column(n, u, v.copy) for n, u, v in zip(names, units, values, strict=False) if n]
+
+    def down(index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in body]
+
+    columns = [Column(n, units[i], functools.partial(down, i)) for i, n in enumerate(names) if n]
     # A list of harmonics such as 1,2 says nothing about the decimal mark.
     numbers = (column for column in columns if column.name.lower() != "harmonics")
     decimal = _decimal_mark((cell for column in numbers for cell in column.cells()), separator)
@@ -79,18 +83,16 @@ def _find_header(text: str, path: str, known: frozenset[str]) -> tuple[int, str]
 def _records(lines: Iterator[Line], separator: str, path: str) -> Iterator[tuple[int, list[str]]]:
     """The cells of each row, with the number of its first line."""
     for number, line in lines:
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"{path}, line {number}: is too long for a table. Check the path.")
         if line.lstrip().startswith("#") or _RULE.fullmatch(line):
             continue
         if separator == " ":
             line = line.replace("\t", " ").strip()
-        taken = [line]
         # The reader draws further lines only while a quoted cell is open.
-        more = (taken.append(rest) or rest for _, rest in lines)  # type: ignore[func-returns-value]
-        source = itertools.chain([line], more)
+        source = itertools.chain([line], (rest for _, rest in lines), _unclosed_quote())
         try:
             cells = next(csv.reader(source, delimiter=separator, skipinitialspace=True))
-            if len(taken) > 1 or line.count('"') % 2:
-                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
         except csv.Error as error:
             raise InputError(
                 f"{path}, line {number}: cannot be split into cells ({error}). "
@@ -99,6 +101,11 @@ def _records(lines: Iterator[Line], separator: str, path: str) -> Iterator[tuple
         cells = [cell.replace("\u200b", "").strip() for cell in cells]
         if any(cells):
             yield number, cells
+
+
+def _unclosed_quote() -> Iterator[str]:
+    raise csv.Error("the file ends within quotes")
+    yield
 
 
 def _holds_units(cells: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import re
 import warnings
 from typing import Any
 
@@ -81,6 +82,10 @@ def _read_parquet(content: bytes, path: str, known: frozenset[str]) -> tuple[lis
 
     file = pq.ParquetFile(pa.BufferReader(content))
     check_length(path, file.metadata.num_rows)
+    if b"table_meta_yaml" in (file.schema_arrow.metadata or {}):
+        import astropy.table  # It keeps units and blank cells in a way of its own.
+
+        return _from_astropy(astropy.table.Table.read(io.BytesIO(content), format="parquet"), path)
     table = file.read(use_threads=False)
 
     def values(index: int) -> list[Any]:
@@ -88,12 +93,6 @@ def _read_parquet(content: bytes, path: str, known: frozenset[str]) -> tuple[lis
         return (column.cast(pa.string()) if column.type == pa.float32() else column).to_pylist()
 
     units = [(field.metadata or {}).get(b"unit", b"").decode() for field in table.schema]
-    if any(key == b"table_meta_yaml" for key in table.schema.metadata or ()):
-        from astropy.table import meta  # Astropy keeps the units in a header of its own.
-
-        lines = table.schema.metadata[b"table_meta_yaml"].decode().splitlines()
-        stated = {c["name"]: c.get("unit") for c in meta.get_header_from_yaml(lines)["datatype"]}
-        units = [stated.get(name) for name in table.column_names]
     return [
         _column(path, name, units[index], functools.partial(values, index))
         for index, name in enumerate(table.column_names)
@@ -103,18 +102,13 @@ def _read_parquet(content: bytes, path: str, known: frozenset[str]) -> tuple[lis
 def _read_votable(content: bytes, path: str, known: frozenset[str]) -> tuple[list[Column], int]:
     from astropy.io import votable
 
-    if b"href" in b"".join(
-        part.partition(b">")[0] for part in _plain(content).split(b"STREAM")[1:]
-    ):
+    # Astropy would fetch such rows, and spinsieve never uses the network.
+    if re.search(rb"STREAM\s[^<]*?href", content.replace(b"\0", b"")):
         raise InputError(f"{path}: points to rows kept elsewhere. Save it with the rows inside.")
     check_length(path, content.count(b"<TR>"))
     tables = votable.parse(io.BytesIO(content), verify="ignore").iter_tables()
     best = max(tables, key=lambda table: count_known((f.name for f in table.fields), known))
     return _from_astropy(best.to_table(use_names_over_ids=True), path)
-
-
-def _plain(content: bytes) -> bytes:
-    return content.replace(b"\0", b"")
 
 
 def _read_ecsv(content: bytes, path: str, known: frozenset[str]) -> tuple[list[Column], int]:

@@ -23,6 +23,7 @@ ELLIPSES = (
     ("theta95",),
 )
 
+_SUPERSCRIPTS = str.maketrans("\u02b0\u1d50\u02e2", "hms")
 _SEXAGESIMAL = re.compile(
     r"""([+-]?)\s*(\d{1,3})\s*([:hd\u00b0\u00ba\s])\s*(\d{1,2}(?:[.,]\d+)?)
     (?:\s*[:m'\u2019\u2032\s]\s*(\d{1,2}(?:[.,]\d*)?))?\s*(?:[ms"'\u2019\u201d\u2032\u2033]|'')?""",
@@ -66,7 +67,7 @@ class Positions:
     def _angle(self, cell: str, column: Column, hours: bool) -> float:
         if is_blank(cell):
             raise ValueError("is blank. Give the position.")
-        text = plain_minus(cell)
+        text = plain_minus(cell).translate(_SUPERSCRIPTS)
         match = _SEXAGESIMAL.fullmatch(text)
         if not match:
             number = text.removesuffix("deg").rstrip("\u00b0\u00ba ")

@@ -114,7 +114,8 @@ def _read_sources(table: Table, config: Config, faults: list[str]) -> list[Sourc
                 wrong[keys[0]] = reason
         place = f"{table.path}, {table.rows[row]} ({names[row][:40]})"
         faults += (f"{place}: {reason}" for reason in wrong.values())
-        sources.append(source)
+        if not wrong:
+            sources.append(source)
     return sources
 
 

@@ -38,6 +38,8 @@ class Table:
         """The column that has the earliest of `names`, whatever its case and punctuation."""
         for name in names:
             found = [column for column in self.columns if fold(column.name) == fold(name)]
+            # VizieR adds _RAJ2000, which it has computed, beside a catalog's own RAJ2000.
+            found = [column for column in found if not column.name.startswith("_")] or found
             if len(found) > 1 and any(other.cells() != found[0].cells() for other in found):
                 raise InputError(
                     f"{self.path}: the columns {found[0].name!r} and {found[1].name!r} both "

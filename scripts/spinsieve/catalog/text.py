@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([\s,.'\u2019])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
@@ -62,13 +63,14 @@ def decode(content: bytes, path: PathLike) -> str:
     except UnicodeDecodeError as error:
         if encoding or b"\0" in content:
             raise damaged(path, f"it is not {error.encoding} text") from error
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, because a file that two editors have saved holds both encodings.
+        text = content.decode(errors="surrogateescape").translate(_WINDOWS_1252)
         logging.getLogger("spinsieve").warning(
             "%s, line %d: is not UTF-8, so it was read as Windows-1252, giving %r. "
             "If that is wrong, save the file as UTF-8.",
             path,
             content.count(b"\n", 0, error.start) + 1,
-            text[max(error.start - 10, 0) : error.start + 10],
+            content[max(error.start - 10, 0) : error.start + 10].decode("cp1252", "replace"),
         )
     if "\0" in text:
         raise damaged(path, "it holds NUL characters, which text does not")

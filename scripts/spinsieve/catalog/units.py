@@ -8,6 +8,7 @@ from spinsieve.catalog.text import plain_number
 # Spellings that astropy does not take as angles; a frame or a layout in the unit's place too.
 _DEGREES = dict.fromkeys(("", "deg", "degs", "degree", "degrees", "j2000", "icrs", "dms"), 1.0)
 _DEGREES |= dict.fromkeys(("h", "hr", "hour", "hours", "hms"), 15.0)
+_SPELLINGS = {"'": "arcmin", '"': "arcsec", "radians": "rad", "MJD": "d", "hz": "Hz", "HZ": "Hz"}
 
 
 def read_number(cell: str, column: Column, table: Table, unit: str) -> float:
@@ -18,9 +19,9 @@ def read_number(cell: str, column: Column, table: Table, unit: str) -> float:
 @functools.cache
 def scale(stated: str, wanted: str) -> float:
     """The factor from the unit `stated`, which may be blank, to the unit `wanted`."""
-    if not stated or not wanted or stated == wanted:
+    stated = _SPELLINGS.get(stated, stated)
+    if stated in ("", wanted):
         return 1.0
-    stated = {"'": "arcmin", '"': "arcsec", "radians": "rad", "MJD": "d"}.get(stated, stated)
     if wanted == "deg" and fold(stated) in _DEGREES:
         return _DEGREES[fold(stated)]
     from astropy import units
