@@ -36,10 +36,12 @@ def read_delimited(text: str, path: str, known: frozenset[str]) -> Table:
         given = itertools.zip_longest(body.pop(0)[1], units, fillvalue="")
         units = tuple(unit if is_blank(cell) else cell.strip('()[]"') for cell, unit in given)
     width = max((index + 1 for index, name in enumerate(header) if name), default=1)
+    # The ATNF catalogue gives errors and references in columns without a heading.
+    room = len(header) if "" in header[1:width] else width
     for number, cells in body:
         cut = number == body[-1][0] and not text.endswith("\n")
         # With runs of spaces between cells, a blank cell would shift its neighbours unseen.
-        if any(cells[width:]) or (len(cells) < width and (cut or separator == " ")):
+        if any(cells[room:]) or (len(cells) < width and (cut or separator == " ")):
             raise InputError(
                 f"{path}, line {number}: has {len(cells)} cells under {width} headings. Check "
                 "that the line is whole, and put quotes around any cell that holds a separator."
