@@ -1,0 +1,101 @@
+"""Recognises power that comes from the instrument or from a varying flux, not from a spin."""
+
+import math
+
+import numpy as np
+
+from spinsieve.periodicity.direct import coherent_power
+from spinsieve.periodicity.space import F, Space
+from spinsieve.photons.data import Photons
+
+CLOCK = "quantised clock"
+ALIAS = "above the clock's Nyquist frequency"
+WINDOW = "observing window"
+RED_NOISE = "broad-band variability"
+
+_DAY = 86_400.0
+_LOW_ORBITS = (5_300.0, 6_100.0)  # seconds: the periods of low Earth orbits
+_ORBIT_HARMONICS = 40
+_MIN_CYCLES = 8
+_MIN_GAP = 10.0  # seconds
+
+
+def clock_step(space: Space, point: np.ndarray) -> float | None:
+    """The tick of a clock, if the photons follow each other at whole cycles of `point`."""
+    gaps = np.diff(space.basis @ point)
+    gaps = gaps[gaps > 0.5]
+    on_ticks = len(gaps) >= 10 and np.median(np.abs(gaps - np.rint(gaps))) < 0.003
+    return 1 / point[F] if on_ticks else None
+
+
+def explain(
+    photons: Photons,
+    space: Space,
+    weights: np.ndarray,
+    point: np.ndarray,
+    harmonic: int,
+    threshold: float,
+    step: float | None,
+) -> str:
+    """Why a peak at `point` is no pulsar, or nothing.
+
+    Args:
+        weights: With stronger signals removed.
+        harmonic: Of the spin.
+        step: The tick of the clock in seconds, where known.
+    """
+    f, span = point[F], photons.span
+    if clock_step(space, point):
+        return CLOCK
+    if step and f * step > 0.5:
+        # Barycentring shifts the clock's lines by up to the Earth's speed.
+        return CLOCK if abs(f - round(f * step) / step) < 1.3e-4 * f + 2 / span else ALIAS
+    orbit = photons.info.get("orbit_period_s")
+    if any(_on_orbit(line, span, orbit) for line in (f, f / harmonic)):
+        return WINDOW
+    if _made_by_gaps(space, weights, point, threshold):
+        return WINDOW
+    return ""
+
+
+def _on_orbit(f: float, span: float, orbit: float | None) -> bool:
+    """Whether `f` is too slow to tell from the window, or a line of a satellite's orbit."""
+    if f * span < _MIN_CYCLES:
+        return True
+    if span < _LOW_ORBITS[1]:
+        return False
+    if orbit is None:
+        return any(k / _LOW_ORBITS[1] < f < k / _LOW_ORBITS[0] for k in (0.5, 1, 2, 3))
+    # Half the orbital frequency is that of Fermi's rocking. Days put sidebands on every line.
+    line = round(2 * f * orbit) / 2
+    width = 2 / span + 3.1 / _DAY + 0.003 * f
+    return line <= _ORBIT_HARMONICS and abs(f - line / orbit) < width
+
+
+def _made_by_gaps(space: Space, weights: np.ndarray, point: np.ndarray, threshold: float) -> bool:
+    """Whether a steady flux between the evident gaps would give this power."""
+    time, waits = space.time, np.diff(space.time)
+    usual = float(np.median(waits)) / math.log(2)
+    shortest = max(usual * math.log(len(time)), _MIN_GAP)
+    starts = np.r_[0, np.flatnonzero(waits > shortest) + 1]
+    ends = np.r_[starts[1:], len(time)] - 1
+    turns = space.basis @ point
+    lengths = np.where(ends > starts, time[ends] - time[starts] + 2 * usual, shortest)
+    middles = np.exp(1j * np.pi * (turns[starts] + turns[ends]))
+    steady = np.add.reduceat(weights, starts) * np.sinc(point[F] * lengths) @ middles
+    found = weights @ np.exp(2j * np.pi * turns)
+    whole, explained, rest = 2 * np.abs([found, steady, found - steady]) ** 2 / (weights @ weights)
+    return bool(explained > 6 and rest < min(max(whole / 4, threshold), 0.8 * whole))
+
+
+def noise_level(space: Space, weights: np.ndarray, point: np.ndarray) -> float:
+    """The mean F at frequencies around `point`, over that of white noise; 1 unless clearly more."""
+    span = float(np.ptp(space.time))
+    reach = min(256 / span, point[F] / 2)
+    offsets = np.linspace(3 / span, reach, min(128, max(int(reach * span) - 3, 0)))
+    if not len(offsets):
+        return 1.0
+    points = np.tile(point, (2 * len(offsets), 1))
+    points[:, F] += np.r_[offsets, -offsets]
+    level = float(np.median(coherent_power(points, space.basis, weights))) / (2 * math.log(2))
+    return level if math.log(level) > 4 * 1.44 / math.sqrt(len(points)) else 1.0

@@ -1,0 +1,177 @@
+"""A signal's final parameters, their uncertainties, and what follows from them."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spinsieve.candidates import fold
+from spinsieve.candidates.refine import FIRST, Climber
+from spinsieve.candidates.sifting import Signal
+from spinsieve.periodicity import trials
+from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, direction
+from spinsieve.photons.data import Photons
+
+# A signal this far above its source's threshold is significant in any survey, so the trials no
+# longer bind how it is refined.
+_SURE = 40.0
+
+_ECLIPTIC_POLE = direction(270.0, 66.560719)[0]
+_ARCSEC = math.radians(1 / 3600)
+_YEAR = 31_557_600.0
+_INERTIA = 1e45  # g cm^2
+
+
+def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -> dict[str, Any]:
+    """A row of the table of candidates, but for its source and rank."""
+    weights = photons.weights[signal.peak.setting]
+    climber = Climber(space, weights)
+    limits = space.limits_at(signal.peak.harmonic, signal.point)
+    sides = limits[1] - limits[0]
+    sides[F] = np.inf
+    sure = signal.peak.power >= threshold + _SURE and not signal.flag
+    point, orders = _polished(photons, climber, signal, sure)
+
+    row = _ephemeris(photons, space, point / signal.harmonic)
+    covariance = climber.covariance(point, sides, orders)
+    errors = np.sqrt(np.diag(covariance)) / signal.harmonic
+    turns = fold.phases(photons, row)
+    power = fold.power(signal.harmonic * turns, weights)
+    # Part of a weak signal's power may be the echo of a stronger one. That part is no evidence.
+    doubtful = not sure and power >= threshold and power > signal.peak.power + 0.1
+    log10_p = trials.log10_p(signal.peak.power if doubtful else power)
+    h, harmonics = fold.h_test(turns, weights)
+    excess = max(h + 4 * (harmonics - 1) - 2 * harmonics, 0.0)
+    return {
+        **row,
+        **_sky_errors(space, point, covariance, row),
+        **_spin_down(row["f"], row["fdot"]),
+        "f_error": errors[F],
+        "fdot_error": errors[FDOT],
+        "fddot_error": errors[FDDOT] if space.box.has_fddot else math.nan,
+        "period": 1 / row["f"],
+        "period_error": errors[F] / row["f"] ** 2,
+        "harmonic": signal.harmonic,
+        "power": power,
+        "log10_p_single": log10_p,
+        "sigma_single": trials.sigma(log10_p),
+        "flag": signal.flag,
+        "weight_setting": signal.peak.setting,
+        "h_test": h,
+        "h_harmonics": harmonics,
+        "pulsed_fraction": math.sqrt(2 * excess * (weights @ weights)) / weights.sum(),
+        "family": signal.echoes,
+    }
+
+
+def _polished(
+    photons: Photons, climber: Climber, signal: Signal, sure: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best point, and the multiples of its phase that were fitted."""
+    space, point, orders = climber.space, signal.point, FIRST
+    limits, disc = partial(space.limits_at, signal.peak.harmonic), True
+    if space.has_sky:
+        point = _at_catalog_position(climber, signal)
+        for _ in range(3):
+            offset = _curvature_of_sky(photons, space, point)
+            point = climber.absorb(point, climber.offset - offset, signal.peak.power)
+            climber.offset = offset
+    if not sure:
+        return (
+            climber.climb(point, limits)[0] if point[SKY].any() and space.has_sky else point
+        ), FIRST
+
+    # A pulsar may lie just outside the box, and one in twenty lies outside its ellipse.
+    freed, top = climber.climb(point, partial(_widened, limits), disc=False)
+    if top > climber.climb(point, limits)[1] + 9:
+        point, limits, disc = freed, partial(_widened, limits), False
+    if space.has_sky and not point[SKY].any():
+        limits = partial(_without_sky, limits)
+
+    weights = photons.weights[signal.peak.setting]
+    for _ in range(2):
+        turns = (space.basis @ point + climber.offset) / signal.harmonic
+        count = max(fold.h_test(turns, weights)[1], signal.harmonic)
+        orders = np.arange(1, count + 1) / signal.harmonic
+        point, _ = climber.climb(point, limits, orders, disc)
+        if space.has_sky:
+            climber.offset = _curvature_of_sky(photons, space, point)
+    return point, orders
+
+
+def _widened(limits: Any, point: np.ndarray) -> np.ndarray:
+    low, high = limits(point)
+    wide = np.array([2 * low - high, 2 * high - low])
+    wide[:, F] = 0.9 * low[F], 1.1 * high[F]
+    return wide
+
+
+def _without_sky(limits: Any, point: np.ndarray) -> np.ndarray:
+    fixed = limits(point)
+    fixed[:, SKY] = 0
+    return fixed
+
+
+def _at_catalog_position(climber: Climber, signal: Signal) -> np.ndarray:
+    """The signal's point, but at the catalog position if that fits as well."""
+    limits = partial(_without_sky, partial(climber.space.limits_at, signal.peak.harmonic))
+    point, power = climber.climb(signal.point, limits)
+    free = fold.power(climber.space.basis @ signal.point, climber.weights)
+    return point if power > free - 1 else signal.point
+
+
+def _ephemeris(photons: Photons, space: Space, spin: np.ndarray) -> dict[str, float]:
+    ra, dec = photons.ra, photons.dec
+    if space.sky_axes is not None and spin[SKY].any():
+        x, y, z = direction(ra, dec)[0] + spin[SKY] / spin[F] @ space.sky_axes
+        ra, dec = (
+            math.degrees(math.atan2(y, x)) % 360,
+            math.degrees(math.atan2(z, math.hypot(x, y))),
+        )
+    # The paper's set-up counts time from the start. Candidates hold at the middle all the same.
+    wait = photons.middle - space.origin
+    return {
+        "f": spin[F] + spin[FDOT] * wait,
+        "fdot": spin[FDOT],
+        "fddot": spin[FDDOT] if space.box.has_fddot else 0.0,
+        "epoch_mjd": photons.mjd(photons.middle),
+        "ra": ra,
+        "dec": dec,
+    }
+
+
+def true_turns(photons: Photons, space: Space, point: np.ndarray) -> np.ndarray:
+    """The phases at `point`, with the photons barycentred again for its position."""
+    return fold.turns(photons, _ephemeris(photons, space, point))
+
+
+def _curvature_of_sky(photons: Photons, space: Space, point: np.ndarray) -> np.ndarray:
+    """The turns that barycentring again adds to those of the linear model."""
+    extra = true_turns(photons, space, point) - space.basis @ point
+    return extra - extra.mean()
+
+
+def _sky_errors(
+    space: Space, point: np.ndarray, covariance: np.ndarray, row: dict[str, float]
+) -> dict[str, float]:
+    """One sigma along ecliptic longitude and latitude, in arcseconds on the sky."""
+    errors = [math.nan, math.nan]
+    if space.sky_axes is not None:
+        towards = direction(row["ra"], row["dec"])[0]
+        east = np.cross(_ECLIPTIC_POLE, towards)
+        east /= np.linalg.norm(east)
+        slopes = np.array([east, np.cross(towards, east)]) @ space.sky_axes.T / point[F] / _ARCSEC
+        errors = np.sqrt(np.diag(slopes @ covariance[SKY, SKY] @ slopes.T)).tolist()
+    return {"lon_error": errors[0], "lat_error": errors[1]}
+
+
+def _spin_down(f: float, fdot: float) -> dict[str, float]:
+    """Characteristic age, spin-down power and dipole field, where the pulsar slows down."""
+    if fdot >= 0:
+        return dict.fromkeys(("age_yr", "edot_erg_s", "b_gauss"), math.nan)
+    return {
+        "age_yr": -f / (2 * fdot) / _YEAR,
+        "edot_erg_s": -4 * math.pi**2 * _INERTIA * f * fdot,
+        "b_gauss": 3.2e19 * math.sqrt(-fdot / f**3),
+    }

@@ -1,0 +1,66 @@
+"""Folds photons at a candidate's printed values."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from spinsieve.periodicity.direct import coherent_power
+from spinsieve.photons.data import Photons
+from spinsieve.photons.delays import shift_position
+
+H_HARMONICS = 20
+
+
+def _seconds(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
+    moved = (row["ra"], row["dec"]) != (photons.ra, photons.dec)
+    time = shift_position(photons, row["ra"], row["dec"]) if moved else photons.time
+    return time - (row["epoch_mjd"] - photons.epoch[0] - photons.epoch[1]) * 86400
+
+
+def turns(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
+    """Rotations from the epoch to each photon, for a row of a table of candidates."""
+    t = _seconds(photons, row)
+    return t * (row["f"] + t * (row["fdot"] / 2 + t * row["fddot"] / 6))
+
+
+def phases(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
+    """Each photon's phase of the spin, from 0 to 1."""
+    return turns(photons, row) % 1
+
+
+def harmonic_terms(turns: np.ndarray, weights: np.ndarray, count: int) -> Iterator[np.ndarray]:
+    """Each photon's w exp(2 pi i k phase), for k from 1 to `count`, in one reused array."""
+    phasor = np.exp(2j * np.pi * (turns % 1))
+    term = weights.astype(complex)
+    for _ in range(count):
+        term *= phasor
+        yield term
+
+
+def harmonic_powers(turns: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """The paper's F (equation 1, with weights) at the first `count` harmonics."""
+    sums = np.array([term.sum() for term in harmonic_terms(turns, weights, count)])
+    return 2 * np.abs(sums) ** 2 / (weights @ weights)
+
+
+def power(turns: np.ndarray, weights: np.ndarray) -> float:
+    """F of these phases."""
+    return float(harmonic_powers(turns, weights, 1)[0])
+
+
+def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
+    """The weighted H statistic (de Jager et al. 1989; Kerr 2011), and its number of harmonics."""
+    scores = np.cumsum(harmonic_powers(turns, weights, H_HARMONICS) - 4) + 4
+    return float(scores.max()), int(scores.argmax()) + 1
+
+
+def power_plane(
+    photons: Photons, row: Mapping[str, Any], f_offsets: np.ndarray, fdot_offsets: np.ndarray
+) -> np.ndarray:
+    """F at the row's harmonic for offsets of its spin; shape (fdot_offsets, f_offsets)."""
+    t = _seconds(photons, row)
+    basis = row["harmonic"] * np.stack([t, t**2 / 2, phases(photons, row)], axis=1)
+    f, fdot = np.meshgrid(f_offsets, fdot_offsets)
+    points = np.stack([f.ravel(), fdot.ravel(), np.ones(f.size)], axis=1)
+    return coherent_power(points, basis, photons.weights[row["weight_setting"]]).reshape(f.shape)

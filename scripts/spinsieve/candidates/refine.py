@@ -1,0 +1,136 @@
+"""Climbs from a node of the grid to the top of its peak, and measures how sharp that is."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spinsieve.periodicity.space import FDDOT, SKY, F, Space
+
+Limits = Callable[[np.ndarray], np.ndarray]
+
+FIRST = np.ones(1)
+_SIGMAS_IN_ELLIPSE = 2.448  # the radius that holds 95% of a round Gaussian
+_MAX_STEPS = 12
+
+
+class Climber:
+    """Maximises F/2, the log likelihood of a signal, with the catalog position as a prior.
+
+    Without the prior, short data would let the position wander, and the frequency with it.
+
+    Attributes:
+        offset: Turns to add to each photon's phase, for what the linear model leaves out.
+    """
+
+    def __init__(self, space: Space, weights: np.ndarray) -> None:
+        self.space = space
+        self.offset: np.ndarray | float = 0.0
+        self.weights = weights * np.sqrt(2 / (weights @ weights))
+        self._mass = self.weights**2 / 2
+        self._slopes = 2 * np.pi * (space.basis - self._mass @ space.basis)
+        # In these units the metric has a unit diagonal, which keeps the algebra well conditioned.
+        self._unit = 1 / np.sqrt(np.maximum(self._mass @ self._slopes**2, 1e-200))
+        self._slopes *= self._unit
+        self._metric = (self._slopes.T * self._mass) @ self._slopes
+
+    def climb(
+        self, point: np.ndarray, limits: Limits, orders: np.ndarray = FIRST, disc: bool = True
+    ) -> tuple[np.ndarray, float]:
+        """The nearby maximum of F summed over `orders`, multiples of the phase, and that sum.
+
+        Args:
+            limits: Gives the lowest and highest value of each parameter, near a point.
+            disc: Also keep within the error ellipse.
+        """
+        best, best_power, best_score = point, 0.0, -np.inf
+        for attempt in range(_MAX_STEPS):
+            powers, pull = self._evaluate(point, orders)
+            score = (powers.sum() - self._prior(point) @ (point / self._unit) ** 2) / 2
+            if score <= best_score:
+                point = (point + best) / 2
+                continue
+            # The start may lie outside the limits, so it never counts as the best.
+            gain = score - best_score
+            best, best_power, best_score = point, powers.sum(), score if attempt else -np.inf
+            if gain < 0.005:
+                break
+            curvature = max(powers @ orders**2, 1.0) * self._metric
+            point = self._step(point, pull @ self._slopes, curvature, limits(point), disc)
+        return best, float(best_power)
+
+    def absorb(self, point: np.ndarray, turns: np.ndarray, power: float) -> np.ndarray:
+        """`point`, moved so as to add `turns` to the phases as nearly as it can."""
+        normal = power * self._metric + np.diag(self._prior(point) + 1e-9)
+        pull = power * 2 * np.pi * (self._mass * turns) @ self._slopes
+        return point + self._unit * np.linalg.solve(normal, pull)
+
+    def covariance(self, point: np.ndarray, sides: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """Of the parameters at a maximum; NaN for those whose range, `sides`, is a single value.
+
+        This is the sandwich estimate, which holds for any pulse shape and any weights.
+        """
+        powers, pull = self._evaluate(point, orders)
+        prior = self._prior(point) + 1e-9
+        if self.space.box.has_fddot and sides[FDDOT] > 0:
+            prior[FDDOT] = 12 * (self._unit[FDDOT] / sides[FDDOT]) ** 2
+        free = np.ix_(sides > 0, sides > 0)
+        bread = max(np.maximum(powers - 2, 0) @ orders**2, 1.0) * self._metric + np.diag(prior)
+        meat = (self._slopes.T * pull**2) @ self._slopes + np.diag(prior)
+        inverse = np.linalg.inv(bread[free])
+        result = np.full_like(bread, np.nan)
+        result[free] = inverse @ meat[free] @ inverse
+        return result * np.outer(self._unit, self._unit)
+
+    def _evaluate(self, point: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F of each order, and the derivative of their sum / 2 by each photon's phase angle."""
+        turns = self.space.basis @ point + self.offset
+        powers, pull = np.empty(len(orders)), np.zeros(len(turns))
+        for index, order in enumerate(orders):
+            multiple = order * turns
+            angle = (2 * np.pi * (multiple - np.rint(multiple))).astype(np.float32)
+            cos, sin = self.weights * np.cos(angle), self.weights * np.sin(angle)
+            re, im = cos.sum(), sin.sum()
+            powers[index] = re**2 + im**2
+            pull += (order * im) * cos - (order * re) * sin
+        return powers, pull
+
+    def _prior(self, point: np.ndarray) -> np.ndarray:
+        """The inverse variance of each parameter."""
+        prior = np.zeros(len(point))
+        if self.space.has_sky:
+            prior[SKY] = (_SIGMAS_IN_ELLIPSE * self._unit[SKY] / point[F]) ** 2
+        return prior
+
+    def _step(
+        self,
+        point: np.ndarray,
+        gradient: np.ndarray,
+        curvature: np.ndarray,
+        limits: np.ndarray,
+        disc: bool,
+    ) -> np.ndarray:
+        """Newton's step, within the limits."""
+        prior, room = self._prior(point), (limits - point) / self._unit
+        for _ in range(200):
+            normal = curvature + np.diag(prior + 1e-9)
+            step = _bounded_solve(normal, gradient - prior * point / self._unit, *room)
+            target = np.clip(point + step * self._unit, *limits)
+            if not (disc and self.space.has_sky) or np.hypot(*target[SKY]) <= target[F]:
+                break
+            prior = 1.3 * prior  # a growing Lagrange multiplier draws the position into the disc
+        return target
+
+
+def _bounded_solve(
+    normal: np.ndarray, pull: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Solve `normal x = pull`, pinning the worst offender to its bound until all are within."""
+    step, free = np.linalg.solve(normal, pull), np.ones(len(pull), bool)
+    while (excess := np.maximum(low - step, step - high)).max() > 0:
+        # Frequency can make up for the others, so it is pinned last.
+        excess[F] = min(excess[F], 1e-300)
+        worst = int(excess.argmax())
+        step[worst], free[worst] = np.clip(step[worst], low[worst], high[worst]), False
+        rest = pull[free] - normal[np.ix_(free, ~free)] @ step[~free]
+        step[free] = np.linalg.solve(normal[np.ix_(free, free)], rest)
+    return step

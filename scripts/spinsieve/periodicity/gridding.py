@@ -1,0 +1,47 @@
+"""The window that spreads uneven times onto the even grid of an FFT, and the FFT itself."""
+
+from functools import cache
+
+import numpy as np
+import pyfftw
+
+TAPS = 4
+FRACTIONS = 256  # positions between two grid cells at which the window is tabulated
+
+_BETA = 7.0  # Kaiser-Bessel shape for four taps and 25% oversampling (Beatty et al. 2005)
+
+
+@cache
+def taps() -> np.ndarray:
+    """The window at cells -1, 0, 1 and 2, for each position between cells 0 and 1."""
+    window = np.i0(_BETA * np.sqrt(1 - (2 * _tap_distances() / TAPS) ** 2))
+    return (window / window.max()).astype(np.float32)
+
+
+@cache
+def gain(size: int, bins: int) -> np.ndarray:
+    """By how much the window scales each output of an FFT of `size`.
+
+    The `bins` outputs around zero frequency are usable. The others are given as NaN.
+    """
+    index = np.fft.fftfreq(size, 1 / size)
+    knots = np.linspace(0, 0.5, 257)
+    transform = np.cos(2 * np.pi * np.outer(knots, _tap_distances())) @ taps().ravel() / FRACTIONS
+    usable = (index >= -(bins // 2)) & (index < bins - bins // 2)
+    return np.where(usable, np.interp(np.abs(index) / size, knots, transform), np.nan)
+
+
+def _tap_distances() -> np.ndarray:
+    return np.arange(-1, TAPS - 1) - (np.arange(FRACTIONS)[:, None] + 0.5) / FRACTIONS
+
+
+class RowTransform:
+    """Inverse FFTs, not normalised, from the first `size` columns of `grid` to `spectrum`."""
+
+    def __init__(self, rows: int, size: int, padding: int = 0) -> None:
+        self.grid = pyfftw.zeros_aligned((rows, size + padding), np.complex64)
+        self.spectrum = pyfftw.empty_aligned((rows, size), np.complex64)
+        # A measured plan would be faster, but its rounding would differ from run to run.
+        self.execute = pyfftw.FFTW(
+            self.grid[:, :size], self.spectrum, direction="FFTW_BACKWARD", flags=["FFTW_ESTIMATE"]
+        ).execute

@@ -1,0 +1,153 @@
+"""Vectors of eight floats for Numba kernels.
+
+Numba's own vectoriser gives up on loops that carry several sums across block boundaries. These
+are plain LLVM vectors, so they compile for any processor. Arrays must be C-contiguous, offsets
+count elements of the flattened array, and nothing is bounds-checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+inline = njit(inline="always", error_model="numpy")
+
+
+class Vector(types.Type):
+    """The Numba type of eight floats of one precision."""
+
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _llvm_call(name: str, vector: Vector) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+        full_name = f"llvm.{name}.v{LANES}f{vector.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+
+    return generate
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The eight elements from `offset` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *args), align=4)
+
+    return (Vector(array.dtype)(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Overwrite the eight elements from `offset` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, array, *args[:2]), align=4)
+
+    fits = array.layout == "C" and array.dtype == vector.dtype
+    return (types.none(array, types.intp, vector), generate) if fits else None
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """Eight copies of a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), None)
+        first = builder.insert_element(empty, args[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, [0] * LANES)
+
+    return Vector(value)(value), generate
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c."""
+    return (a(a, b, c), _llvm_call("fmuladd", a)) if a == b == c else None
+
+
+@intrinsic
+def rint(_: Any, a: Any) -> Any:
+    """The nearest whole numbers."""
+    return a(a), _llvm_call("rint", a)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    """The square roots."""
+    return a(a), _llvm_call("sqrt", a)
+
+
+@intrinsic
+def narrow(_: Any, a: Any) -> Any:
+    """From float64 to float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.float32)(a), generate
+
+
+@intrinsic
+def swap_pairs(_: Any, a: Any) -> Any:
+    """Exchange each even lane with the next."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [lane ^ 1 for lane in range(LANES)])
+
+    return a(a), generate
+
+
+@intrinsic
+def any_reaches(_: Any, a: Any, level: Any) -> Any:
+    """Whether a >= level in some lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">=", *args), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, level), generate
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return a(a, b), lambda context, builder, _, args: getattr(builder, instruction)(*args)
+
+    def choose(a: Any, b: Any) -> Any:
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) and a == b else None
+
+    overload(function, strict=False)(choose)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

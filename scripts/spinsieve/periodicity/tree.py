@@ -1,0 +1,150 @@
+"""The grids of all layers, laid out by the metric so that each cell splits into whole cells."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from spinsieve.periodicity.blocks import block_edges, metric
+from spinsieve.periodicity.space import SKY, F, Space
+from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
+
+_FINE_LAYERS = 2  # coherent layers at the end, each twice as fine as the last
+_SPLITS = np.array(sorted(k * 2**j for k in (2, 3) for j in range(40)))
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Nested grids in the parameters of a `Space`.
+
+    Attributes:
+        blocks: The number of blocks in each layer, coarsest first.
+        axes: The edges of a cell of the first layer, as rows. The first is a step in frequency
+            alone. The others are sheared, so that the metric sees right angles.
+        splits: Into how many parts each layer but the last cuts each axis.
+        origin: The photons' time at which the parameters hold.
+    """
+
+    blocks: tuple[int, ...]
+    axes: np.ndarray
+    splits: np.ndarray
+    origin: float
+
+    @cached_property
+    def _refinement(self) -> np.ndarray:
+        return np.cumprod([np.ones(len(self.axes)), *self.splits], axis=0, dtype=float)
+
+    @property
+    def branching(self) -> tuple[int, ...]:
+        """Children of a node, for each layer but the last."""
+        return tuple(math.prod(row) for row in self.splits.tolist())
+
+    def steps(self, layer: int) -> np.ndarray:
+        """The edges of a cell of `layer`, as rows."""
+        return self.axes / self._refinement[layer][:, None]
+
+    def descendants(
+        self, layer: int, target: int, most: int = FAMILY_SIZE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Offsets from a node to its descendants, as all sums of an outer and an inner one.
+
+        There are at most `most` inner offsets, and they lie symmetrically about zero.
+        """
+        total = self.splits[layer:target].prod(axis=0)
+        inner = np.ones_like(total)
+        for _, axis, factor in product(range(4), range(len(total)), (2, 3)):
+            if total[axis] % (inner[axis] * factor) == 0 and inner.prod() * factor <= most:
+                inner[axis] *= factor
+        steps = self.steps(target)
+        return _centres(total // inner) @ (steps * inner[:, None]), _centres(inner) @ steps
+
+    def to_dict(self) -> dict:
+        """As JSON values."""
+        return {
+            "blocks": list(self.blocks),
+            "axes": self.axes.tolist(),
+            "splits": self.splits.tolist(),
+            "origin": self.origin,
+        }
+
+    @classmethod
+    def from_dict(cls, values: dict) -> "Tree":
+        """The inverse of `to_dict`."""
+        axes, splits = np.array(values["axes"]), np.array(values["splits"])
+        return cls(tuple(values["blocks"]), axes, splits, values["origin"])
+
+
+def _centres(counts: np.ndarray) -> np.ndarray:
+    """The cells of a small grid, in steps from its middle."""
+    return np.indices(tuple(counts)).reshape(len(counts), -1).T - (counts - 1) / 2
+
+
+def mismatches(axes: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """The mean loss of power along each axis of a cell."""
+    return np.maximum(np.einsum("ki,ij,kj->k", axes, g, axes), 0) / 12
+
+
+def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, list[np.ndarray]]:
+    """The tree from `top` blocks, a power of two, down to one; and the metric of each layer."""
+    blocks = tuple(top >> k for k in range(top.bit_length())) + (1,) * _FINE_LAYERS
+    by_blocks = {n: metric(space.basis, weights, block_edges(space.time, n)) for n in set(blocks)}
+    metrics = [by_blocks[n] for n in blocks]
+    allowed = MISMATCH / 4.0 ** np.maximum(np.arange(len(blocks)) - top.bit_length() + 1, 0)
+
+    # Few blocks have a metric of their own shape. From 16 on it only scales.
+    reference = min(top, 16)
+    axes = _sheared_axes(space, by_blocks[reference])
+    axes[F] *= math.sqrt(MISMATCH / mismatches(axes, by_blocks[reference])[F]) * top / reference
+
+    wanted = np.sqrt([mismatches(axes, g) for g in metrics] / allowed[:, None])
+    cells = np.array([1, *np.maximum(np.round(wanted[0, 1:]), 1)])
+    counts, splits = cells, []
+    for row in wanted[1:]:
+        splits.append(_nearest_split(row / counts))
+        counts = counts * splits[-1]
+    return Tree(blocks, axes / cells[:, None], np.array(splits), space.origin), metrics
+
+
+def _nearest_split(ratios: np.ndarray) -> np.ndarray:
+    choices = np.r_[1, _SPLITS]
+    return choices[np.abs(np.log(np.maximum(ratios, 1)[:, None] / choices)).argmin(axis=1)]
+
+
+def _sheared_axes(space: Space, g: np.ndarray) -> np.ndarray:
+    """Axes at right angles in the metric that span the region; for frequency, 1 Hz.
+
+    This is Gram-Schmidt, longest side first. What a sky offset shares with frequency and drift
+    then only widens those ranges a little, instead of multiplying the number of cells.
+    """
+    sides = np.max([np.diff(space.bounds(*band), axis=0)[0] for band in space.box.bands()], axis=0)
+    sides = np.maximum(sides, 1e-6 / np.abs(space.basis).max(axis=0))  # a range may be one value
+    sides[F] = 1
+    scaled = g * np.outer(sides, sides)
+    vectors = np.eye(len(sides))
+    order, left = [F], list(range(1, len(sides)))
+    while left:
+        pivot = vectors[order[-1]]
+        length = pivot @ scaled @ pivot
+        if order[-1] == F or length > 1e-3:  # a side that loses nothing needs no right angles
+            vectors[left] -= np.outer(vectors[left] @ scaled @ pivot / length, pivot)
+        order.append(left.pop(int(mismatches(vectors[left], scaled).argmax())))
+    axes = vectors[order] * sides
+    return axes * np.r_[1, steps_across(space, axes, sides)[1:]][:, None]
+
+
+def steps_across(space: Space, steps: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """How many of each step it takes to cross a region with these sides."""
+    scale = np.abs(space.basis[[0, -1]]).max(axis=0) + 1e-300
+    reach = np.abs(np.linalg.inv(steps * scale)) * (sides * scale)[:, None]
+    if space.has_sky:  # a disc, not a square
+        reach = np.vstack([reach[:-2], np.hypot(*reach[SKY])])
+    return reach.sum(axis=0)
+
+
+def paper_tree(space: Space) -> Tree:
+    """The tree of the paper's section 3, for a space whose time counts from the first photon."""
+    span = float(np.ptp(space.time))
+    axes = np.diag([16 / (3 * span), 256 / (9 * span**2)])
+    return Tree((16, 8, 4, 2, 1), axes, np.array([[2, 4]] * 4), space.origin)

@@ -1,0 +1,89 @@
+"""From power to probability: how many independent trials a search box holds.
+
+The count is of the continuous maximum over the whole box, so it covers values that were refined
+between grid points, and does not depend on what was pruned. It is the expected Euler
+characteristic of a chi-squared field with two degrees of freedom (Worsley 1994).
+"""
+
+import math
+from itertools import combinations
+from statistics import NormalDist
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+
+from spinsieve.periodicity.blocks import centred
+from spinsieve.periodicity.space import FDDOT, FDOT, Space
+
+OWN_LEVEL = 0.05
+
+# The count grows slowly with F. Taken this far above the source's own threshold, it also holds
+# at the threshold of a survey of 20,000 such sources.
+_HEADROOM = 20.0
+
+
+def log10_p(power: float) -> float:
+    """The chance of this F in one trial of noise."""
+    return -power / (2 * math.log(10))
+
+
+def threshold(n_trials: float, alpha: float = OWN_LEVEL) -> float:
+    """The F that noise exceeds with probability `alpha` in `n_trials`."""
+    return 2 * math.log(n_trials / alpha)
+
+
+def sigma(log10_p: float) -> float:
+    """The one-sided Gaussian equivalent of a probability; 0 from one half up."""
+    if log10_p > -300:
+        return max(0.0, -NormalDist().inv_cdf(min(10**log10_p, 0.5)))
+    z = math.sqrt(-2 * log10_p * math.log(10))
+    for _ in range(4):
+        z = math.sqrt(-2 * (log10_p * math.log(10) + math.log(z * math.sqrt(2 * math.pi))))
+    return z
+
+
+def count_trials(space: Space, weights: np.ndarray) -> float:
+    """Trials of all harmonics and all rows of `weights`."""
+    volumes = sum(_intrinsic_volumes(space, row) for row in weights)
+    volumes /= (2 * np.pi) ** (np.arange(len(volumes)) / 2)
+    power = 30.0
+    for _ in range(8):
+        power = threshold(max(1.0, hermeval(math.sqrt(power), volumes)))
+    return max(1.0, float(hermeval(math.sqrt(power + _HEADROOM), volumes)))
+
+
+def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:
+    """The sizes of the region's faces of each dimension, measured by the metric."""
+    mass = weights**2 / (weights @ weights)
+    residual = centred(space.basis, mass, np.array([0, len(mass)]))
+    # From the triangular factor, as the metric itself would lose the near-degenerate directions.
+    factor = np.linalg.qr(2 * np.pi * residual * np.sqrt(mass)[:, None], mode="r")
+    dimensions = space.basis.shape[1]
+    faces = [f for n in range(dimensions + 1) for f in combinations(range(dimensions), n)]
+    volumes = np.zeros(dimensions + 1)
+    for harmonic in space.box.harmonics:
+        cuts = np.geomspace(harmonic * space.box.f_min, harmonic * space.box.f_max, 129)
+        varies = space.has_sky or space.box.braking_min is not None
+        sides = _sides(space, harmonic, cuts if varies else cuts[[0, -1]])
+        for face in faces:
+            products = sides[:, face].prod(axis=1)
+            size = products.sum() if 0 in face else products.max()
+            if space.has_sky and {dimensions - 2, dimensions - 1} <= set(face):
+                size *= np.pi / 4
+            if len(face) <= len(factor):
+                stretch = np.abs(np.diag(np.linalg.qr(factor[:, face], mode="r"))).prod()
+                volumes[len(face)] += size * stretch
+    return volumes
+
+
+def _sides(space: Space, harmonic: int, cuts: np.ndarray) -> np.ndarray:
+    """The length of the region along each dimension, in each slab between two frequencies."""
+    box = space.box
+    middles = (cuts[1:] + cuts[:-1]) / 2
+    sides = np.array([np.diff(space.bounds(harmonic, f, f), axis=0)[0] for f in middles])
+    sides[:, 0] = np.diff(cuts)
+    if box.braking_min is not None and box.braking_max is not None:
+        low, high = space.bounds(harmonic, cuts[0], cuts[-1])[:, FDOT]
+        mean_square = (low**2 + low * high + high**2) / 3
+        sides[:, FDDOT] = (box.braking_max - box.braking_min) * mean_square / middles
+    return sides

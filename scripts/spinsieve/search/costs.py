@@ -1,0 +1,96 @@
+"""What each part of a search costs, in CPU-seconds of one AVX2 core. Standard library only.
+
+The model is fixed, not timed, so that a search is the same on every machine.
+`tests/benchmarks/shapes.py` compares it with the clock.
+"""
+
+import math
+from dataclasses import dataclass
+
+NS = 1e-9
+
+USABLE = 0.8  # share of an FFT's outputs that are free of aliases
+MAX_PAIRS = 20_000_000
+_MAX_GRID = 2**22  # cells of all blocks' FFTs together
+
+# Nanoseconds a point. Sizes that FFTW's estimated plans handle badly are left out.
+_FFT_NS = {64: 1.0, 256: 1.1, 1024: 1.4, 2048: 1.4, 4096: 1.9, 6144: 2.5, 12288: 2.6, 20480: 3.3}
+_FFT_NS |= {32768: 4.0, 65536: 4.5, 2**18: 8.0, 2**20: 12.0, 2**22: 16.0}
+_CALL_NS = 15_000  # Python's part in one transform
+
+
+@dataclass(frozen=True)
+class Scan:
+    """How the first layer is computed.
+
+    Attributes:
+        method: `pairs` or `slides`.
+        size: Of the FFT.
+        bins: Frequencies in one band.
+        group: Rows that share the spectra of their blocks.
+        seconds: For each node.
+    """
+
+    method: str
+    size: int
+    bins: int
+    group: int
+    seconds: float
+
+
+def node_seconds(photons: int, blocks: int) -> float:
+    """A node's own part of a direct sum."""
+    return NS * (0.048 * photons + 0.15 * min(blocks, photons) + 8)
+
+
+def family_seconds(photons: int, dimensions: int) -> float:
+    """The part that a family of nodes shares: their parent's phases."""
+    return NS * ((0.6 + 0.08 * dimensions) * photons + 100)
+
+
+def fixed_seconds(photons: int, dimensions: int) -> float:
+    """Setting up, and refining and describing a few candidates."""
+    return 0.02 + NS * 3000 * photons * (1 + dimensions / 2)
+
+
+def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | None:
+    """The cheapest transform over pairs, for `rows` rows of `bins` frequencies."""
+    if pairs > MAX_PAIRS:
+        return None
+    scans = []
+    for size, fft in _FFT_NS.items():
+        bands, width = _bands(bins, int(USABLE * size))
+        per_pair = 2.8 if photons < 4000 else 3.5
+        batch = _CALL_NS + 6 * photons + per_pair * pairs + size * (4 * fft + 7)
+        total = math.ceil(bands * rows / 8) * batch + 15 * pairs + 20 * size
+        if size <= 2**18:
+            scans.append(Scan("pairs", size, width, 1, NS * total / (bins * rows)))
+    return min(scans, key=lambda scan: scan.seconds)
+
+
+def slide_scan(
+    photons: int, blocks: int, bins: float, rows: float, group: int = 1, margin: int = 0
+) -> Scan | None:
+    """The cheapest transform of blocks, where rows shift by up to `margin` bins."""
+    scans = []
+    for size, fft in _FFT_NS.items():
+        room = int(USABLE * size) - 2 * margin
+        if room >= 8 and blocks * size <= _MAX_GRID:
+            bands, width = _bands(bins, room)
+            spectra = _CALL_NS + 2.8 * photons + blocks * size * (1.1 * fft + 0.6)
+            sums = group * width * (0.15 + (0.04 if blocks <= 48 else 0.07) * blocks)
+            total = bands * max(1, rows / group) * (spectra + sums) + 100 * photons + 30 * size
+            scans.append(Scan("slides", size, width, group, NS * total / (bins * rows)))
+    return min(scans, key=lambda scan: scan.seconds, default=None)
+
+
+def _bands(bins: float, room: int) -> tuple[int, int]:
+    """The number and width of equal bands that cover `bins`."""
+    bands = math.ceil(bins / room)
+    return bands, min(room, math.ceil(bins / bands))
+
+
+def memory_mb(photons: int, dimensions: int) -> int:
+    """An upper estimate of a search job's resident memory, the libraries included."""
+    transforms = min(12 * photons**2 / 2, 12 * MAX_PAIRS)
+    return math.ceil(450 + (transforms + photons * (350 + 60 * dimensions)) / 2**20)

@@ -1,0 +1,122 @@
+"""Runs a plan, in units of work that are independent of each other and of the threads."""
+
+import time
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from spinsieve.periodicity.blocks import Noise, block_edges, metric
+from spinsieve.periodicity.direct import unit_weights
+from spinsieve.periodicity.pairs import PairScan
+from spinsieve.periodicity.slides import SlideScan
+from spinsieve.periodicity.space import F
+from spinsieve.search.harvest import Harvest, Peak
+from spinsieve.search.layout import Layout
+from spinsieve.search.walk import Nodes, Walker
+
+_PEAKS_PER_UNIT = 16
+_SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
+_SPARE_NODES = 4096  # room in each unit and layer for a signal, beyond what noise needs
+
+
+class Engine:
+    """Searches units of a layout with one set of weights, number `setting` of the source."""
+
+    def __init__(self, layout: Layout, weights: np.ndarray, setting: int = 0) -> None:
+        self._layout, self._setting = layout, setting
+        space, plan = layout.space, layout.plan
+        self._weights = unit_weights(weights)
+        by_blocks = {
+            n: Noise.of(weights, block_edges(space.time, n)) for n in set(plan.tree.blocks)
+        }
+        noises = [by_blocks[n] for n in plan.tree.blocks]
+        self.strategy = plan.strategy(noises)
+        self._walker = Walker(space, self._weights, plan.tree, self.strategy)
+        self._metric = metric(space.basis, weights, np.array([0, len(weights)]))
+        self._slack = np.abs(plan.tree.steps(plan.tree.blocks.index(1))).sum(axis=0)
+
+        roots = plan.nodes[plan.first]
+        score = -NormalDist().inv_cdf(min(_SPARE_ROOTS / roots, 0.5))
+        spare = float(noises[plan.first].power(np.array(score)))
+        self._level = min(self.strategy.rules[plan.first].threshold, spare)
+        deeper = np.cumsum(plan.nodes[::-1])[::-1] / roots
+        self._allowance = 3 * np.r_[deeper[1:], 0]
+
+    @cached_property
+    def _scan(self) -> PairScan | SlideScan:
+        layout, scan = self._layout, self._layout.scan
+        common = layout.space.basis, self._weights, layout.edges, layout.step, scan.size, scan.bins
+        if scan.method == "pairs":
+            return PairScan(*common)
+        return SlideScan(*common, layout.row_offsets, layout.shifts)
+
+    def search(self, unit: int) -> Harvest:
+        """Search one unit, from the first layer to the leaves."""
+        started = time.thread_time()
+        plan = self._layout.plan
+        harmonic, origins, widths = self._layout.tasks(unit)
+        count = float(widths.sum()) * self._layout.scan.group
+        allowance = self._allowance * count + _SPARE_NODES
+        roots = self._roots(origins, widths, int(allowance[plan.first]))
+        leaves, nodes, crowded = self._walker.walk(roots, plan.first, allowance)
+        nodes[plan.first] = count
+
+        peaks = self._distinct(leaves, harmonic)
+        best = roots.values.argmax(keepdims=True) if len(roots) else np.zeros(0, int)
+        if len(self._layout) < 32:
+            best = np.argsort(-roots.values, kind="stable")[:32]
+        harvest = Harvest(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
+        if crowded or (peaks and peaks[0].power >= plan.threshold):
+            harvest.loud, harvest.loud_units = peaks, [self._setting * len(self._layout) + unit]
+        else:
+            harvest.quiet = peaks
+        harvest.cpu_seconds = time.thread_time() - started
+        return harvest
+
+    def dive(self, root: Peak) -> list[Peak]:
+        """The best leaf below a root, if it lies in the region."""
+        leaf = self._walker.dive(np.array(root.point), self._layout.plan.first)
+        return self._distinct(leaf, root.harmonic)
+
+    def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:
+        """The nodes of the first layer that are worth a look: no more than the best `most`."""
+        layout, parts, total = self._layout, [], 0
+        for start in range(0, len(origins), layout.batch):
+            hits = self._scan(origins[start : start + layout.batch], self._level)
+            hits[:, 0] += start
+            parts.append(hits)
+            total += len(hits)
+            if total > 4 * most:
+                hits = np.concatenate(parts)
+                parts, total = [hits[np.argsort(-hits[:, 3], kind="stable")[:most]]], most
+        hits = np.concatenate(parts)
+        task, row, frequency = hits[:, :3].astype(np.intp).T
+        points = origins[task] + (layout.row_offsets - layout.row_offsets[0])[row]
+        points[:, F] += frequency * layout.step
+        return Nodes(points, hits[:, 3])[frequency < widths[task]]
+
+    def _distinct(self, leaves: Nodes, harmonic: int) -> list[Peak]:
+        """The best leaves near the region that are not on the slopes of a better one."""
+        if not len(leaves):
+            return []
+        space = self._layout.space
+        leaves = leaves.best(1024)
+        f = leaves.points[:, F]
+        low, high = harmonic * space.box.f_min, harmonic * space.box.f_max
+        inside = (f >= max(low - self._slack[F], low / 2)) & (f <= high + self._slack[F])
+        low, high = np.clip([f.min(), f.max()], low, high)
+        leaves = leaves[inside & space.touches(harmonic, low, high, leaves.points, self._slack)]
+
+        chosen, left = [], np.arange(len(leaves))
+        while len(left) and len(chosen) < _PEAKS_PER_UNIT:
+            chosen.append(left[0])
+            offsets = leaves.points[left] - leaves.points[left[0]]
+            left = left[((offsets @ self._metric) * offsets).sum(axis=1) > 1.5]
+        return self._peaks(leaves[np.array(chosen, int)], harmonic)
+
+    def _peaks(self, nodes: Nodes, harmonic: int) -> list[Peak]:
+        return [
+            Peak(value, harmonic, self._setting, tuple(point))
+            for value, point in zip(nodes.values.tolist(), nodes.points.tolist(), strict=True)
+        ]

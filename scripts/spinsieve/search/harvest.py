@@ -1,0 +1,52 @@
+"""What a part of a search leaves behind: its best peaks, in a bounded amount of memory."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+_KEPT = {"quiet": 32, "loud": 256, "roots": 32}
+
+
+class Peak(NamedTuple):
+    """A point of the `Space` with its F, the harmonic whose band it lies in, and its weights."""
+
+    power: float
+    harmonic: int
+    setting: int
+    point: tuple[float, ...]
+
+
+@dataclass
+class Harvest:
+    """The result of some units of work. Adding harvests in any grouping gives the same peaks.
+
+    Attributes:
+        quiet: The best peaks of units that held nothing remarkable.
+        loud: The best peaks of `loud_units`, which held a detection or had to leave nodes out.
+            They are kept apart, so that one pulsar's echoes cannot crowd out everything else.
+        roots: The best nodes of the first layer.
+        nodes: Observed in each layer.
+    """
+
+    quiet: list[Peak] = field(default_factory=list)
+    loud: list[Peak] = field(default_factory=list)
+    roots: list[Peak] = field(default_factory=list)
+    loud_units: list[int] = field(default_factory=list)
+    nodes: list[float] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+    def add(self, other: "Harvest") -> None:
+        """Take in the result of later units."""
+        for name, most in _KEPT.items():
+            merged = sorted(getattr(self, name) + getattr(other, name), reverse=True)
+            setattr(self, name, merged[:most])
+        self.loud_units += other.loud_units
+        if other.nodes:
+            mine = self.nodes or [0.0] * len(other.nodes)
+            self.nodes = [a + b for a, b in zip(mine, other.nodes, strict=True)]
+        self.cpu_seconds += other.cpu_seconds
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Harvest":
+        """From `vars` of a harvest, after a round trip through JSON."""
+        peaks = {name: [Peak(*row[:3], tuple(row[3])) for row in values[name]] for name in _KEPT}  # type: ignore[call-arg,misc]
+        return cls(**{**values, **peaks})

@@ -1,0 +1,105 @@
+"""Cuts the first layer of a plan into units of work."""
+
+import bisect
+import math
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate
+
+import numpy as np
+
+from spinsieve.periodicity.blocks import block_edges
+from spinsieve.periodicity.pairs import PairScan
+from spinsieve.periodicity.slides import SlideScan
+from spinsieve.periodicity.space import F, Space
+from spinsieve.search import costs
+from spinsieve.search.plan import Plan
+from spinsieve.search.tiling import Rows, Sliding, Stripe, stripes
+
+
+class Layout:
+    """The first layer as a numbered sequence of units, in order of frequency.
+
+    A unit is a run of tasks, and a task is one band of one group of rows.
+
+    Args:
+        weights: Those that the plan was made for.
+        near: Keep to the few cells around this point of harmonic `harmonic`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        weights: np.ndarray,
+        plan: Plan,
+        near: np.ndarray | None = None,
+        harmonic: int = 1,
+    ) -> None:
+        self.space, self.plan, self.scan, self._near = space, plan, plan.scan, near
+        self.steps = plan.tree.steps(plan.first)
+        self.step = float(self.steps[F, F])
+        group = plan.scan.group
+        self.row_offsets = np.outer(np.arange(group) - (group - 1) / 2, self.steps[1])
+        blocks = plan.tree.blocks[plan.first]
+        self.edges = block_edges(space.time, blocks)
+        self.shifts = np.zeros((1, len(self.edges) - 1))
+        if group > 1:
+            self.shifts = Sliding.of(space, weights, self.steps, blocks).shifts(group)
+
+        self.stripes = stripes(space, self.step * plan.scan.bins)
+        if near is not None:
+            self._keep_near(near, harmonic)
+        self._origins = lru_cache(maxsize=4)(self._find_origins)
+        self.batch = PairScan.batch if self.scan.method == "pairs" else SlideScan.batch
+        self._tasks = []
+        for index in range(len(self.stripes)):
+            rows, bins = self._origins(index)
+            self._tasks.append(len(rows) * math.ceil(bins / self.scan.bins))
+
+        # Long enough that Python's share is small; short enough to search one again cheaply.
+        seconds = min(max(plan.cpu_seconds / 200, 0.015), 0.2)
+        per_task = plan.cpu_seconds / plan.nodes[plan.first] * group * self.scan.bins
+        self._run = self.batch * math.ceil(seconds / per_task / self.batch)
+        self._ends = list(accumulate(math.ceil(tasks / self._run) for tasks in self._tasks))
+
+    def _keep_near(self, near: np.ndarray, harmonic: int) -> None:
+        def distance(stripe: Stripe) -> tuple[float, int]:
+            return max(stripe.low - near[F], near[F] - stripe.high, 0), stripe.harmonic
+
+        self.stripes = [min((s for s in self.stripes if s.harmonic >= harmonic), key=distance)]
+        reach = Rows(self.space, self.steps, self.stripes[0], self.scan.group).overhang
+        bins = 2 * math.ceil(4 + 3 * reach / self.step)
+        needed = (bins + 2 * np.abs(self.shifts).max()) / costs.USABLE
+        self.scan = replace(self.scan, size=max(64, 2 ** math.ceil(math.log2(needed))), bins=bins)
+
+    def _find_origins(self, index: int) -> tuple[np.ndarray, int]:
+        """Where the first band of each group of rows starts, and the frequencies in a row."""
+        stripe = self.stripes[index]
+        rows = Rows(self.space, self.steps, stripe, self.scan.group)
+        origins = rows.centres(self._near)
+        # Only at the ends of a harmonic's band could shear leave part of the region uncovered.
+        _, low, high = next(b for b in self.space.box.bands() if b[0] == stripe.harmonic)
+        start = stripe.low - rows.overhang * (stripe.low == low)
+        stop = stripe.high + rows.overhang * (stripe.high == high)
+        bins = max(1, math.ceil((stop - start) / self.step - 1e-6))
+        if self._near is not None:
+            bins = self.scan.bins
+            start += ((self._near[F] - start) // self.step - bins // 2) * self.step
+        origins[:, F] = start + self.step / 2
+        return origins + self.row_offsets[0], bins
+
+    def __len__(self) -> int:
+        return self._ends[-1]
+
+    def tasks(self, unit: int) -> tuple[int, np.ndarray, np.ndarray]:
+        """The unit's harmonic, and for each task its first node and its number of frequencies."""
+        index = bisect.bisect_right(self._ends, unit)
+        start = (unit - (self._ends[index - 1] if index else 0)) * self._run
+        rows, bins = self._origins(index)
+        band, row = np.divmod(
+            np.arange(start, min(start + self._run, self._tasks[index])), len(rows)
+        )
+        origins = rows[row]
+        origins[:, F] += band * (self.scan.bins * self.step)
+        widths = np.minimum(bins - band * self.scan.bins, self.scan.bins)
+        return self.stripes[index].harmonic, origins, widths

@@ -1,0 +1,133 @@
+"""A search problem without its units, binned so that similar sources share one fit."""
+
+import hashlib
+import json
+import math
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legint, legval
+
+from spinsieve.periodicity.blocks import Noise, block_edges, centred, metric
+from spinsieve.periodicity.sampling import Model
+from spinsieve.periodicity.spacing import MISMATCH
+from spinsieve.periodicity.tree import Tree
+
+# Raise this whenever the same shape would be fitted differently.
+FIT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that a fit depends on.
+
+    Attributes:
+        photons: Of equal weight.
+        threshold: The F of a detection.
+        blocks: The effective number in each layer.
+        splits: As in `Tree`, without the axes that never split.
+        mismatch: The mean loss of power along each of those axes, in each layer.
+        paper_price: For the paper's own set-up, its lambda.
+    """
+
+    photons: int
+    threshold: float
+    blocks: tuple[float, ...]
+    splits: tuple[tuple[int, ...], ...]
+    mismatch: tuple[tuple[float, ...], ...] = ()
+    paper_price: float | None = None
+
+    @property
+    def key(self) -> str:
+        """A name for the shape, which also seeds its fit."""
+        text = json.dumps({"version": FIT_VERSION, **asdict(self)})
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def model(self, rng: np.random.Generator) -> Model:
+        """Photons that have this shape."""
+        time = np.sort(rng.random(self.photons))
+        if self.paper_price is not None:
+            edges = tuple(block_edges(time, int(n)) for n in self.blocks)
+            steps = np.array([[n / 3, n**2 / 9] for n in self.blocks])
+            turns = np.stack([time, time**2 / 2], axis=1) * steps[:, None, :]
+            return Model(edges, turns, np.array(self.splits))
+
+        edges = _nested_blocks(time, self.blocks)
+        # Sheared to right angles, smooth basis functions drift like Legendre polynomials.
+        orders = np.eye(len(self.mismatch[0]))
+        basis = np.stack([legval(2 * time - 1, legint(order)) for order in orders], axis=1)
+        ones = np.ones(self.photons)
+        layers = [
+            centred(basis, ones, cuts)
+            * np.sqrt(12 * np.array(loss) / np.diag(metric(basis, ones, cuts)))
+            for cuts, loss in zip(edges, self.mismatch, strict=True)
+        ]
+        return Model(edges, np.array(layers), np.array(self.splits))
+
+
+def _nested_blocks(time: np.ndarray, effective: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """Cut each block in two, as unevenly as it takes to give each effective number."""
+    cuts, count, edges = np.array([0.0]), 1.0, []
+    for wanted in reversed(effective):
+        ratio = min(wanted / count, 2.0)
+        if ratio > 1.02:
+            share = (1 - math.sqrt(2 / ratio - 1)) / 2
+            cuts = np.sort(np.r_[cuts, cuts + share * np.diff(np.r_[cuts, 1.0])])
+            count *= ratio
+        edges.append(np.unique(np.r_[np.searchsorted(time, cuts), len(time)]))
+    return tuple(reversed(edges))
+
+
+def shape_of(
+    tree: Tree, mismatch: np.ndarray, noises: list[Noise], photons: float, threshold: float
+) -> Shape:
+    """Bin a source's problem. `photons` is the effective number of them."""
+    axes = (tree.splits > 1).any(axis=0)
+    finest = len(tree.blocks) - tree.blocks.index(1) - 1
+    usual = MISMATCH / 4.0 ** np.maximum(np.arange(len(tree.blocks)) + finest + 1 - len(noises), 0)
+    octaves = np.log2(np.maximum(mismatch[:, axes] / usual[:, None], 2**-4))
+    binned = np.array([_steady(column, 1.0) for column in octaves.T]).T
+    loss = np.where(binned < -2, 0, usual[:, None] * 2**binned)
+
+    filled = np.log2([noise.blocks for noise in noises]) - np.log2(tree.blocks)
+    blocks = np.array(tree.blocks) * 2 ** np.minimum(_steady(filled, 0.5), 0)
+
+    level = 1.1 ** round(math.log(threshold, 1.1))
+    return Shape(
+        photons=_model_photons(photons, level, tree.blocks[0]),
+        threshold=round(level, 2),
+        blocks=tuple(blocks.round(2).tolist()),
+        splits=tuple(map(tuple, tree.splits[:, axes].tolist())),
+        mismatch=tuple(map(tuple, loss.round(5).tolist())),
+    )
+
+
+def _steady(values: np.ndarray, step: float) -> np.ndarray:
+    """Multiples of `step` near `values`, changed from layer to layer only where they must be.
+
+    With plain rounding, values that hover at the edge of a bin would give each source its own key.
+    """
+    result, level = [], 0.0
+    for value in values[::-1]:
+        if abs(value - level) > 0.8 * step:
+            level = round(value / step) * step
+        result.append(level)
+    return np.array(result[::-1])
+
+
+def _model_photons(photons: float, threshold: float, top: int) -> int:
+    """More photons than this change nothing but the time that the fit takes."""
+    sizes = [128, 512, 2048] if top <= 64 else [128, 256, 512, 1024, 2048, 4096]
+    enough = [size for size in sizes if size >= 2 * threshold] or sizes[-1:]
+    return min(enough, key=lambda size: abs(math.log(size / photons)))
+
+
+def paper_shape(tree: Tree, photons: float, price: float) -> Shape:
+    """The paper's set-up: training at the 0.999 quantile, at a given lambda."""
+    return Shape(
+        photons=_model_photons(photons, 0, 128),
+        threshold=round(-2 * math.log(1e-3), 4),
+        blocks=tuple(map(float, tree.blocks)),
+        splits=tuple(map(tuple, tree.splits.tolist())),
+        paper_price=float(price),
+    )

@@ -1,0 +1,195 @@
+"""Injection and recovery: how often the real search finds pulsars put into a source's photons."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spinsieve.candidates.describe import true_turns
+from spinsieve.candidates.limits import effective_photons, found_share
+from spinsieve.candidates.refine import Climber
+from spinsieve.candidates.sifting import GRID_SHARE, refined
+from spinsieve.periodicity.space import FDDOT, SKY, F, Space
+from spinsieve.photons.data import Photons, read_photons
+from spinsieve.search.harvest import Peak
+from spinsieve.search.layout import Layout
+from spinsieve.search.plan import Plan
+from spinsieve.search.running import Search
+from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
+from spinsieve.tables import PathLike, atomic, read_json, write_table
+
+SCHEMA = pa.schema(
+    [
+        ("fraction", pa.float64()),
+        ("trials", pa.int64()),
+        ("recovered", pa.float64()),
+        ("recovered_error", pa.float64()),
+        ("exhaustive", pa.float64()),
+        ("predicted", pa.float64()),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One injected pulsar.
+
+    Attributes:
+        power: F at the top of its peak, which is what an exhaustive search would see.
+        found: F of the best peak on it that the search reached; 0 if none.
+        offset: Of that peak from the truth, in the parameters of the spin.
+    """
+
+    power: float
+    found: float
+    offset: np.ndarray | None
+
+
+def random_spin(space: Space, rng: np.random.Generator) -> np.ndarray:
+    """Spin parameters drawn evenly from the box and the error ellipse."""
+    spin = rng.uniform(*space.bounds(1, space.box.f_min, space.box.f_max))
+    if space.box.has_fddot:
+        spin[FDDOT] = rng.uniform(*space.limits_at(1, spin)[:, FDDOT])
+    if space.has_sky:
+        angle = rng.uniform(0, 2 * np.pi)
+        spin[SKY] = spin[F] * math.sqrt(rng.random()) * np.array([np.cos(angle), np.sin(angle)])
+    return spin
+
+
+def inject(
+    photons: Photons,
+    space: Space,
+    spin: np.ndarray,
+    fraction: float,
+    profile: Profile,
+    rng: np.random.Generator,
+) -> Photons:
+    """`photons`, each moved by under half a period so that a share of them pulses."""
+    time = photons.time + pulse_delays(
+        true_turns(photons, space, spin), spin[F], fraction, profile, rng
+    )
+    # The two ends stay, so that the epoch and the blocks are those of the plan.
+    time = np.clip(time, photons.time[0], photons.time[-1])
+    time[[0, -1]] = photons.time[[0, -1]]
+    order = np.argsort(time)
+    vectors = {
+        name: vector[:, order]
+        for name in ("observer", "sun")
+        if (vector := getattr(photons, name)) is not None
+    }
+    return replace(photons, time=time[order], weights=photons.weights[:, order], **vectors)
+
+
+def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: list[int]) -> Trial:
+    """Run the plan on the cells of its first layer around each of `harmonics` of `spin`."""
+    space = Space.of(photons, plan.box, plan.tree.origin)
+    climbers = [Climber(space, weights) for weights in photons.weights]
+    power, found, offset = 0.0, 0.0, None
+    for harmonic in harmonics:
+        truth = harmonic * spin
+        for setting in range(len(climbers)):
+            power = max(power, refined(climbers, Peak(0, harmonic, setting, tuple(truth))).power)
+        search = Search(Layout(space, photons.weights[0], plan, truth, harmonic), photons.weights)
+        harvest = search.run(search.shard())
+        best = sorted(harvest.loud + harvest.quiet, reverse=True)[:2]
+        for peak in (refined(climbers, p) for p in best if p.power >= GRID_SHARE * plan.threshold):
+            miss = np.array(peak.point) - truth
+            # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
+            if peak.power > found and np.std(space.basis @ miss) < 0.25:
+                found, offset = peak.power, miss / harmonic
+    return Trial(max(power, found), found, offset)
+
+
+def run_trials(
+    photons: Photons, plan: Plan, fraction: float, profile: Profile, count: int, seed: int = 0
+) -> list[Trial]:
+    """Inject `count` pulsars, one at a time, and search around each."""
+    rng = np.random.default_rng([seed, round(fraction * 1e6)])
+    space = Space.of(photons, plan.box, plan.tree.origin)
+    harmonics = [h for h in plan.box.harmonics if amplitude(profile, h) > 0.01]
+    trials = []
+    for _ in range(count):
+        spin = random_spin(space, rng)
+        pulsed = inject(photons, space, spin, fraction, profile, rng)
+        trials.append(search_around(pulsed, plan, spin, harmonics))
+    return trials
+
+
+def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Profile) -> float:
+    """The share that the plan expects to find, taking its harmonics as separate chances."""
+    count = max(effective_photons(weights) for weights in photons.weights)
+    depths = [2 * fraction * amplitude(profile, harmonic) for harmonic in plan.box.harmonics]
+    shares = [found_share(depth, count, plan.threshold, plan.power, plan.kept) for depth in depths]
+    return 1 - math.prod(1 - share for share in shares)
+
+
+def inject_source(
+    times: PathLike,
+    strategy_file: PathLike,
+    output_parquet: PathLike,
+    output_png: PathLike,
+    *,
+    profile: str,
+    fractions: list[float],
+    trials: int,
+) -> None:
+    """Write the share recovered against pulsed fraction, as a table and a figure."""
+    photons, strategy = read_photons(times), read_json(strategy_file)
+    shape, rows = PROFILES[profile], []
+    if strategy["status"] == "ok":
+        plan = Plan.from_dict(strategy["plan"])
+        for fraction in fractions or _telling_fractions(photons, plan, shape):
+            results = run_trials(photons, plan, fraction, shape, trials)
+            share = float(np.mean([trial.found >= plan.threshold for trial in results]))
+            rows.append(
+                {
+                    "fraction": fraction,
+                    "trials": trials,
+                    "recovered": share,
+                    "recovered_error": math.sqrt((share * (1 - share) + 0.5 / trials) / trials),
+                    "exhaustive": np.mean([trial.power >= plan.threshold for trial in results]),
+                    "predicted": predicted_share(photons, plan, fraction, shape),
+                }
+            )
+    metadata = {
+        "profile": profile,
+        "threshold": strategy["threshold"],
+        "status": strategy["status"],
+    }
+    write_table(output_parquet, pa.Table.from_pylist(rows, schema=SCHEMA), metadata)
+    _draw(output_png, rows, metadata)
+
+
+def _telling_fractions(photons: Photons, plan: Plan, profile: Profile) -> list[float]:
+    """Fractions on both sides of the one that is found half the time."""
+    grid = np.geomspace(1e-4, 1, 200)
+    shares = np.array([predicted_share(photons, plan, fraction, profile) for fraction in grid])
+    half = grid[np.argmax(shares >= 0.5)] if shares.max() >= 0.5 else 1.0
+    return sorted({float(f"{min(half * k, 1):.3g}") for k in (0.7, 0.85, 1, 1.15, 1.3, 1.6)})
+
+
+def _draw(path: PathLike, rows: list[dict[str, Any]], metadata: dict[str, Any]) -> None:
+    from matplotlib.figure import Figure
+
+    column = {name: [row[name] for row in rows] for name in SCHEMA.names}
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(
+        column["fraction"], column["exhaustive"], "s:", color="0.5", label="exhaustive search"
+    )
+    axes.plot(column["fraction"], column["predicted"], color="C1", label="predicted")
+    axes.errorbar(
+        column["fraction"],
+        column["recovered"],
+        column["recovered_error"],
+        fmt="o",
+        label="recovered",
+    )
+    title = f"Profile: {metadata['profile']}; F > {metadata['threshold']:.1f}"
+    axes.set(xlabel="pulsed fraction", ylabel="share found", ylim=(-0.03, 1.03))
+    axes.set_title(title if rows else metadata["status"])
+    axes.legend()
+    with atomic(path) as temporary:
+        figure.savefig(temporary, dpi=110)
