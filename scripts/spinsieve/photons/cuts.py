@@ -1,0 +1,229 @@
+"""Which photons of an event table belong to a source, and with what weights."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spinsieve.errors import InputError
+from spinsieve.photons import limits
+from spinsieve.photons.bintable import Batch
+from spinsieve.photons.clocks import DAY_S, Epoch
+from spinsieve.photons.delays import LIGHT_M_S, direction, separation
+from spinsieve.photons.eventfile import EventTable
+from spinsieve.photons.events import Events
+from spinsieve.photons.notes import Notes
+from spinsieve.photons.weights import check_weights, no_such_column, psf_weights
+
+Settings = Mapping[str, Any]
+
+ELSEWHERE = "outside the region or time range"
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """The settings, with the mission's defaults, as far as one table can meet them.
+
+    Attributes:
+        weights: `psf`, `none`, or a column in upper case.
+        cone: Whether the mission's energy-dependent cone stands in for a radius.
+    """
+
+    towards: np.ndarray
+    window: tuple[float, float]
+    radius_deg: float | None
+    cone: bool
+    energy: tuple[float, float] | None
+    zenith_max_deg: float
+    class_bit: int | None
+    weights: str
+    mu: tuple[float, ...]
+
+    @classmethod
+    def of(cls, settings: Settings, source: EventTable, notes: Notes) -> "Cuts":
+        weights = _weighting(settings["weights"], source, notes)
+        # Whoever made a column of weights has already judged each photon's energy and position.
+        defaults = weights in ("psf", "none")
+        radius = settings["radius_deg"]
+        if radius is not None and not source.has_sky:
+            notes.warn(source.table.path, "gives no photon directions, so radius_deg is not used")
+        if radius is None and defaults:
+            radius = source.mission.radius_deg
+        return cls(
+            towards=direction(settings["ra"], settings["dec"]),
+            window=time_window(settings, source.clock.epoch),
+            radius_deg=radius if source.has_sky else None,
+            cone=radius is None and defaults,
+            energy=_energy_range(settings, source, defaults),
+            zenith_max_deg=settings["zenith_max_deg"],
+            class_bit=_class_bit(settings["event_class"], source, notes),
+            weights=weights,
+            mu=tuple(settings["mu"]),
+        )
+
+
+def time_window(settings: Settings, epoch: Epoch) -> tuple[float, float]:
+    """The settings' time range in seconds after `epoch`."""
+    start, stop = (
+        unset if settings[key] is None else (settings[key] - epoch[0] - epoch[1]) * DAY_S
+        for key, unset in (("mjd_start", -np.inf), ("mjd_stop", np.inf))
+    )
+    return start, stop
+
+
+def select(source: EventTable, cuts: Cuts, notes: Notes, already: int = 0) -> Events:
+    """The photons that pass, in order of time. The source has `already` photons from elsewhere."""
+    table = source.table
+    column = [] if cuts.weights in ("psf", "none") else [cuts.weights]
+    kept: dict[str, list[np.ndarray]] = defaultdict(list)
+    read = near = 0
+    for batch in source.batches(column):
+        batch["row"] = read + 1 + np.arange(len(batch["time"]))
+        read += len(batch["time"])
+        batch = _nearby(batch, cuts, source)
+        near += len(batch["time"])
+        good = np.ones(len(batch["time"]), bool)
+        for reason, passed in _tests(batch, cuts, source):
+            notes.drop(reason, np.count_nonzero(good & ~passed))
+            good &= passed
+        batch = _take(batch, good)
+        already += len(batch["time"])
+        limits.check_count(table.path, already)
+        for key, values in _outputs(batch, cuts, table.path).items():
+            kept[key].append(values)
+    # An index leaves the rest of the sky unread.
+    notes.drop(ELSEWHERE, table.rows - near)
+    arrays = {key: np.concatenate(kept.pop(key), axis=-1) for key in list(kept)}
+    time = arrays.get("time", np.empty(0))
+    mu = cuts.mu if cuts.weights == "psf" else None
+    return Events(
+        path=table.path,
+        mission=source.mission,
+        clock=source.with_resolution(time),
+        time=time,
+        weights=arrays.get("weights", np.ones((len(mu) if mu else 1, len(time)))),
+        mu=mu,
+        energy=arrays.get("energy"),
+        chip=arrays.get("chip"),
+        spacecraft=arrays.get("spacecraft"),
+        instrument=" ".join(str(table.header.get(key, "")) for key in ("INSTRUME", "DETNAM")),
+        has_epoch=not source.mission.keywords,
+        corrected_for=source.corrected_for,
+    ).in_order()
+
+
+def _take(batch: Batch, rows: np.ndarray) -> Batch:
+    return batch if rows.all() else {key: values[rows] for key, values in batch.items()}
+
+
+def _nearby(batch: Batch, cuts: Cuts, source: EventTable) -> Batch:
+    batch = _take(batch, (cuts.window[0] <= batch["time"]) & (batch["time"] <= cuts.window[1]))
+    if source.has_sky:
+        batch["offset"] = separation(direction(batch["ra"], batch["dec"]), cuts.towards)
+    if cuts.radius_deg is not None:
+        batch = _take(batch, batch["offset"] <= cuts.radius_deg)
+    return batch
+
+
+def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, np.ndarray]]:
+    """Each reason to drop a photon, with the photons that it spares."""
+    mission = source.mission
+    if cuts.energy:
+        low, high = cuts.energy
+        yield "outside the energy range", (low <= batch["energy"]) & (batch["energy"] <= high)
+    if cuts.weights == "psf":
+        usable = (batch["energy"] > 0) & np.isfinite(batch["energy"] + batch["offset"])
+        yield "without an energy or a direction", usable
+    if cuts.class_bit is not None:
+        yield "of another event class", batch["classes"].astype(np.int64) >> cuts.class_bit & 1 > 0
+    for name, bits in mission.vetoes.items():
+        if name in batch:
+            yield "vetoed by the instrument", batch[name].astype(np.int64) & bits == 0
+    zenith_max: float | np.ndarray = cuts.zenith_max_deg
+    if mission.cone and "energy" in batch:
+        cone = mission.cone[0] * (np.maximum(batch["energy"], 1) / 100) ** mission.cone[1]
+        if cuts.cone and source.has_sky:
+            yield ELSEWHERE, batch["offset"] <= cone
+        if mission.limb:
+            zenith_max = np.minimum(zenith_max, mission.limb[0] - mission.limb[1] * cone)
+    if "zenith" in batch:
+        yield "near the Earth's limb", batch["zenith"] <= zenith_max
+
+
+def _outputs(batch: Batch, cuts: Cuts, path: str) -> Batch:
+    outputs = {key: batch[key].astype(np.float32) for key in ("energy", "chip") if key in batch}
+    outputs["time"] = batch["time"]
+    if {"x", "y", "z"} <= batch.keys():
+        outputs["spacecraft"] = np.stack([batch[axis] for axis in "xyz"]) / LIGHT_M_S
+    if cuts.weights == "psf":
+        outputs["weights"] = psf_weights(batch["energy"], batch["offset"], cuts.mu)
+    elif cuts.weights != "none":
+        check_weights(path, cuts.weights, batch[cuts.weights], batch["row"])
+        outputs["weights"] = batch[cuts.weights].astype(float)[None]
+    return outputs
+
+
+def _weighting(asked: str | None, source: EventTable, notes: Notes) -> str:
+    table, mission = source.table, source.mission
+    choice = str(asked or mission.weights).strip()
+    if choice.lower() == "none":
+        return "none"
+    if choice.lower() != "psf":
+        if choice.upper() not in table.columns:
+            present = [str(table.about(name, "TTYPE")) for name in table.columns]
+            raise no_such_column(table.path, choice, present)
+        table.require_scalar(choice.upper())
+        return choice.upper()
+    if mission.weights == "psf" and source.has_sky and "energy" in source.columns:
+        return "psf"
+    if asked:
+        raise InputError(
+            f"{table.path}: psf weights need LAT photons with ENERGY, RA and DEC. "
+            "Set `weights` to none or to a column."
+        )
+    notes.warn(table.path, "lacks ENERGY, RA or DEC, so its photons are not weighted")
+    return "none"
+
+
+def _energy_range(
+    settings: Settings, source: EventTable, defaults: bool
+) -> tuple[float, float] | None:
+    unit = source.mission.energy_unit
+    low, high = settings[f"emin_{unit}"], settings[f"emax_{unit}"]
+    if "energy" not in source.columns:
+        if low is None and high is None:
+            return None
+        raise InputError(
+            f"{source.table.path}: has no energies on a known scale, so emin_{unit} and "
+            f"emax_{unit} cannot be applied. Unset them, and cut with the mission's own tools."
+        )
+    usual = source.mission.emin
+    if low is None and defaults and usual is not None and (high is None or high > usual):
+        low = usual
+    if low is None and high is None:
+        return None
+    # A channel that sits on a bound must not be lost to the rounding of its scale.
+    return -np.inf if low is None else low * (1 - 1e-9), np.inf if high is None else high * (
+        1 + 1e-9
+    )
+
+
+def _class_bit(name: str, source: EventTable, notes: Notes) -> int | None:
+    table, name = source.table, name.strip().lower()
+    if "classes" not in source.columns or name == "all":
+        return None
+    count, letter = table.form(source.columns["classes"].name)
+    # Only Pass 8 stores the classes as an array of bits.
+    version = "P8" if count == 32 and letter in "XL" else str(table.header.get("PASS_VER"))[:2]
+    bits = source.mission.classes.get(version)
+    if bits is None or (count > 1 and letter not in "XL"):
+        notes.warn(table.path, "is not marked as Pass 7 or 8, so every event class is kept")
+        return None
+    if name not in bits:
+        raise InputError(
+            f"{table.path}: has no event class {name!r}. Set event_class to one of: "
+            f"{', '.join(bits)}, all."
+        )
+    return bits[name]

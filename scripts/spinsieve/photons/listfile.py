@@ -1,0 +1,148 @@
+"""What a list of times holds, how its columns are told apart, and its Parquet form."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from spinsieve.catalog.text import damaged
+from spinsieve.errors import InputError
+from spinsieve.photons import limits
+from spinsieve.photons.clocks import Epoch
+from spinsieve.photons.weights import no_such_column
+from spinsieve.tables import METADATA_KEY
+
+_TIME_WORDS = {"time", "times", "t", "toa", "toas", "mjd", "bmjd", "jd", "bjd", "met", "tdb"}
+_TIME_WORDS |= {"seconds", "barytime"}
+_WEIGHT_WORDS = {"weight", "weights", "w", "wt", "prob", "probability"}
+
+
+@dataclass(frozen=True)
+class TimeList:
+    """Times in a unit that is yet to be settled, each split so as to keep all of its digits.
+
+    Attributes:
+        heading: The name of the time column, with its unit; blank if it has none.
+        rows: The line or row of each time, for messages.
+        step: The resolution to which the times were written.
+        likely_weights: A column that looks like weights.
+        epoch: The zero of the times, where the file states it.
+    """
+
+    path: str
+    heading: str
+    whole: np.ndarray
+    fraction: np.ndarray
+    weights: np.ndarray | None
+    rows: np.ndarray
+    step: float
+    likely_weights: str | None = None
+    single_precision: bool = False
+    epoch: Epoch | None = None
+
+
+def names_time(heading: str) -> bool:
+    """Whether a heading is that of a column of times."""
+    words = _words(heading)
+    return bool(words & _TIME_WORDS) and not words & {"err", "error", "dead", "live"}
+
+
+def time_column(path: str, headings: Sequence[str]) -> int:
+    """Which column holds the times."""
+    found = [index for index, heading in enumerate(headings) if names_time(heading)]
+    if len(found) > 1:
+        found = [index for index in found if _bare(headings[index]) == "time"] or found
+    if len(found) == 1 or len(headings) == 1:
+        return found[0] if found else 0
+    raise InputError(
+        f"{path}: it is not clear which column holds the times: {', '.join(headings)}. "
+        "Name that column, and no other, `time`."
+    )
+
+
+def weight_column(path: str, headings: Sequence[str], name: str | None) -> int | None:
+    """Which column the setting `weights` names."""
+    if name is None:
+        return None
+    for index, heading in enumerate(headings):
+        if name.lower() in (heading.lower(), _bare(heading)):
+            return index
+    raise no_such_column(path, name, headings)
+
+
+def likely_weights(headings: Sequence[str]) -> str | None:
+    """A heading that suggests weights."""
+    return next((heading for heading in headings if _words(heading) & _WEIGHT_WORDS), None)
+
+
+def _words(heading: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", heading.lower()))
+
+
+def _bare(heading: str) -> str:
+    return re.split(r"[(\[]", heading)[0].strip().lower()
+
+
+def read_parquet_list(path: str, weights: str | None) -> TimeList:
+    """A list in Parquet, which may be a `times.parquet` of ours."""
+    try:
+        with pq.ParquetFile(path) as file:
+            limits.check_count(path, file.metadata.num_rows)
+            schema = file.schema_arrow
+            time = schema.names[time_column(path, schema.names)]
+            index = weight_column(path, schema.names, weights)
+            names = [time] if index is None else [time, schema.names[index]]
+            table = file.read(names, use_threads=False)
+        ours = json.loads((schema.metadata or {}).get(METADATA_KEY, "{}"))
+        whole, fraction, step = _split(path, time, table[time])
+        values = None if index is None else _floats(path, names[1], table[names[1]])
+        unit = (schema.field(time).metadata or {}).get(b"unit", b"").decode()
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        raise damaged(path, error) from error
+    if len(bad := np.flatnonzero(~(np.abs(whole) < 1e15))):
+        raise InputError(f"{path}, row {bad[0] + 1}: the time is missing or absurd. Remove it.")
+    dated = ours.get("epoch_mjd_day")
+    return TimeList(
+        path=path,
+        heading=f"{time} {unit}".strip(),
+        whole=whole,
+        fraction=fraction,
+        weights=values,
+        rows=np.arange(1, len(whole) + 1, dtype=np.uint32),
+        step=step,
+        likely_weights=likely_weights(schema.names),
+        single_precision=table[time].type == pa.float32(),
+        epoch=(dated, ours["epoch_mjd_fraction"]) if dated else None,
+    )
+
+
+def _floats(path: str, name: str, column: pa.ChunkedArray) -> np.ndarray:
+    kinds = (pa.types.is_floating, pa.types.is_integer, _has_digits)
+    if not any(kind(column.type) for kind in kinds):
+        raise InputError(f"{path}: column {name} holds {column.type}. Save it as numbers.")
+    return column.cast(pa.float64(), safe=False).to_numpy()
+
+
+def _has_digits(kind: pa.DataType) -> bool:
+    return pa.types.is_decimal(kind) or pa.types.is_string(kind) or pa.types.is_large_string(kind)
+
+
+def _split(path: str, name: str, column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Whole parts, fractions and resolution. Decimals and text keep digits that a float lacks."""
+    fraction, whole = np.modf(_floats(path, name, column))
+    if _has_digits(column.type):
+        import pyarrow.compute as pc
+
+        parts = pc.extract_regex(column.cast(pa.string()), r"^(?P<whole>\d+)(?P<fraction>\.\d+)$")
+        plain = parts.is_valid().to_numpy()
+        for values, key in ((whole, "whole"), (fraction, "fraction")):
+            values[plain] = pc.struct_field(parts.drop_null(), key).cast(pa.float64()).to_numpy()
+        return whole, fraction, 10.0 ** -getattr(column.type, "scale", 20)
+    if pa.types.is_integer(column.type):
+        return whole, fraction, 1.0
+    largest = np.abs(whole).max(initial=1)
+    return whole, fraction, float(np.spacing(np.float32(largest))) * (column.type == pa.float32())

@@ -1,0 +1,171 @@
+"""What differs between missions, as data. No other module knows a mission by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import degrees
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, and the linear map from its values to our unit."""
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Mission:
+    """How to read and cut one mission's events.
+
+    Attributes:
+        telescopes, instruments, table: The values of TELESCOP, INSTRUME and EXTNAME that mark it.
+        stamp: Columns whose sum is the time, where there is no TIME column.
+        keywords: Time keywords that its files leave unsaid.
+        columns: Where to find `energy` (in `energy_unit`), `ra`, `dec` and `zenith` (degrees),
+            `classes`, `chip`, and the spacecraft's `x`, `y` and `z` (metres).
+        emin, radius_deg, weights: Defaults of the settings.
+        cone: By default, keep photons within cone[0] * (E / 100 MeV) ** cone[1] degrees.
+        limb: Keep photons within limb[0] - limb[1] * cone degrees of the zenith.
+        vetoes: Columns, and the bits in them that reject a photon.
+        classes: For each start of PASS_VER, the bit of each event class.
+        distinct: Whether dead time keeps two photons from sharing a time stamp.
+        position_keys: Endings of RA_ and DEC_ under which its tools record the position that
+            they corrected the times for.
+        clock_error_s: The error of raw times for want of the mission's clock file.
+        orbit_period_s: Nominal; measured instead where the orbit is low and its file is given.
+        orbit_radius_s: The most light-seconds between the spacecraft and the geocentre.
+        orbit_step_s: The longest step between orbit rows that is interpolated.
+    """
+
+    name: str
+    telescopes: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
+    table: str = "EVENTS"
+    stamp: tuple[Column, ...] = ()
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    energy_unit: str = "kev"
+    emin: float | None = None
+    radius_deg: float | None = None
+    weights: str = "none"
+    cone: tuple[float, float] | None = None
+    limb: tuple[float, float] | None = None
+    vetoes: Mapping[str, int] = field(default_factory=dict)
+    classes: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    distinct: bool = False
+    position_keys: tuple[str, ...] = ("BARY", "OBJ", "TARG", "NOM")
+    clock_error_s: float | None = None
+    orbit_period_s: float | None = None
+    orbit_radius_s: float = 0.0235
+    orbit_step_s: float = 310.0
+
+
+_SKY = {"ra": Column("RA"), "dec": Column("DEC")}
+
+UNKNOWN = Mission("unknown", columns=_SKY)
+TIME_LIST = Mission("time list")
+LAT = Mission(
+    "Fermi-LAT",
+    telescopes=("GLAST", "FERMI"),
+    instruments=("LAT", ""),
+    columns={
+        **_SKY,
+        "energy": Column("ENERGY"),
+        "zenith": Column("ZENITH_ANGLE"),
+        "classes": Column("EVENT_CLASS"),
+    },
+    energy_unit="mev",
+    emin=100.0,
+    radius_deg=5.0,
+    weights="psf",
+    classes={
+        "P8": {"source": 7, "clean": 8, "ultraclean": 9, "ultracleanveto": 10, "sourceveto": 11},
+        "P7": {"source": 2, "clean": 3, "ultraclean": 4},
+    },
+    distinct=True,
+    position_keys=("NOM",),
+    orbit_period_s=5715.0,
+)
+EGRET = Mission(
+    "EGRET",
+    table="EGRET_SMDB",
+    stamp=(
+        Column("TRUNC_JULIAN_DAY", 86400),
+        Column("MILLISECONDS", 1e-3),
+        Column("MICROSECONDS", 1e-6),
+    ),
+    keywords={"MJDREF": 40000, "TIMESYS": "UTC", "TIMEREF": "LOCAL"},
+    columns={
+        "energy": Column("GAMMA_RAY_ENERGY"),
+        "ra": Column("RIGHT_ASCENSION", degrees(1)),
+        "dec": Column("DECLINATION", degrees(1)),
+        "zenith": Column("ZENITH_DIRECTION", degrees(1)),
+        **{axis: Column(f"S\\C_INERT_{axis.upper()}_COORD", 1e3) for axis in "xyz"},
+    },
+    energy_unit="mev",
+    emin=100.0,
+    cone=(5.85, -0.534),
+    limb=(110.0, 2.5),
+    vetoes={"TASC_#1_FLAGS": 32, "TASC_#2_FLAGS": 32},
+    distinct=True,
+    orbit_period_s=5580.0,
+)
+_SWIFT = Mission("Swift", ("SWIFT",), clock_error_s=5e-3, orbit_period_s=5740.0)
+
+MISSIONS = (
+    LAT,
+    EGRET,
+    Mission("NICER", ("NICER",), columns={"energy": Column("PI", 0.01)}, orbit_period_s=5570.0),
+    Mission("RXTE", ("XTE", "RXTE"), table="XTE_SE", clock_error_s=6e-5, orbit_period_s=5700.0),
+    Mission(
+        "NuSTAR",
+        ("NUSTAR",),
+        columns={"energy": Column("PI", 0.04, 1.62)},
+        clock_error_s=0.1,
+        orbit_period_s=5810.0,
+    ),
+    replace(_SWIFT, instruments=("XRT", ""), columns={"energy": Column("PI", 0.01)}),
+    _SWIFT,
+    Mission(
+        "XMM-Newton",
+        ("XMM", "XMM-NEWTON"),
+        columns={"energy": Column("PI", 1e-3), "chip": Column("CCDNR")},
+        orbit_period_s=172_300.0,
+        orbit_radius_s=0.42,
+        orbit_step_s=1000.0,
+    ),
+    Mission(
+        "Chandra",
+        ("CHANDRA", "AXAF"),
+        columns={"energy": Column("ENERGY", 1e-3), "chip": Column("CCD_ID")},
+        position_keys=("BARY", "TARG", "NOM"),
+        orbit_period_s=228_500.0,
+        orbit_radius_s=0.52,
+        orbit_step_s=1000.0,
+    ),
+    Mission("IXPE", ("IXPE",), columns={"energy": Column("PI", 0.04)}, orbit_period_s=5790.0),
+)
+
+# The time column and the position columns of each kind of orbit table.
+ORBIT_LAYOUTS = (
+    ("START", ("SC_POSITION",)),  # Fermi
+    ("TIME", ("POSITION",)),  # NuSTAR, Swift
+    ("TIME", ("GEI_X", "GEI_Y", "GEI_Z")),  # XMM-Newton
+    ("TIME", ("X", "Y", "Z")),  # NICER, RXTE, Chandra, IXPE
+)
+# Columns of an orbit table, and the range in which they mark good data.
+ORBIT_QUALITY = {"DATA_QUAL": (1, 127), "LAT_CONFIG": (1, 1)}
+
+
+def identify(header: Mapping[str, Any]) -> Mission:
+    """The mission that wrote a table."""
+    telescope, instrument, table = (
+        str(header.get(key, "")).strip().upper() for key in ("TELESCOP", "INSTRUME", "EXTNAME")
+    )
+    for mission in MISSIONS:
+        by_name = telescope in mission.telescopes if mission.telescopes else table == mission.table
+        if by_name and (instrument in mission.instruments or not mission.instruments):
+            return mission
+    return UNKNOWN

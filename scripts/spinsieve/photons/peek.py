@@ -1,0 +1,110 @@
+"""A rough size of a source's data from headers alone, for the dry-run."""
+
+import functools
+import math
+import os
+import re
+from dataclasses import dataclass
+
+from spinsieve.errors import InputError
+from spinsieve.photons.bintable import tables
+from spinsieve.photons.clocks import DAY_S, number
+from spinsieve.photons.cuts import Settings
+from spinsieve.photons.eventfile import EventTable, first_events
+from spinsieve.photons.missions import Mission
+from spinsieve.photons.notes import Notes
+from spinsieve.photons.streams import file_kind
+from spinsieve.photons.timelist import read_time_list
+
+_LARGEST_LIST_BYTES = 2_000_000  # A list has no header, so only a short one is looked into.
+_CIRCLE = re.compile(r"circle\(.*,\s*(\d+\.?\d*)\s*\)", re.IGNORECASE)
+_LIST_SETTINGS = ("weights", "mjd_start", "mjd_stop", "radius_deg")
+_LIST_SETTINGS += ("emin_mev", "emax_mev", "emin_kev", "emax_kev")  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class _Extent:
+    """A file's dates, its count of photons, and the radius of the sky that they cover."""
+
+    first_mjd: float
+    last_mjd: float
+    rows: int
+    mission: Mission
+    radius_deg: float | None = None
+
+
+def peek(settings: Settings) -> tuple[float, int] | None:
+    """The span in seconds and the photons to expect; None if a file does not tell.
+
+    Photons are taken as even in time and over the file's part of the sky.
+    """
+    column = str(settings["weights"] or "psf").lower() not in ("psf", "none")
+    return _peek(
+        tuple(settings["events"] or ()),
+        (settings["mjd_start"] or -math.inf, settings["mjd_stop"] or math.inf),
+        settings["radius_deg"] or (180.0 if column else None),
+        settings["time_format"],
+        tuple(settings["mjd_ref"] or ()),
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _peek(
+    paths: tuple[str, ...],
+    dates: tuple[float, float],
+    radius_deg: float | None,
+    time_format: str | None,
+    mjd_ref: tuple[float, ...],
+) -> tuple[float, int] | None:
+    first, last, photons = math.inf, -math.inf, 0.0
+    for path in paths:
+        extent = _extent(path, time_format, mjd_ref)
+        if extent is None:
+            return None
+        start, stop = max(extent.first_mjd, dates[0]), min(extent.last_mjd, dates[1])
+        if stop > start:
+            first, last = min(first, start), max(last, stop)
+            share = (stop - start) / (extent.last_mjd - extent.first_mjd)
+            photons += extent.rows * share * _sky_share(extent, radius_deg)
+    return (max(last - first, 0) * DAY_S, round(photons)) if paths else None
+
+
+def _sky_share(extent: _Extent, radius_deg: float | None) -> float:
+    # At a typical energy, a cone is about half as wide as at 100 MeV.
+    cone = extent.mission.cone and extent.mission.cone[0] / 2
+    radius = radius_deg or extent.mission.radius_deg or cone
+    if not radius or not extent.radius_deg or radius >= extent.radius_deg:
+        return 1.0
+    return (math.sin(math.radians(radius / 2)) / math.sin(math.radians(extent.radius_deg / 2))) ** 2
+
+
+@functools.cache
+def _extent(path: str, time_format: str | None, mjd_ref: tuple[float, ...]) -> _Extent | None:
+    try:
+        if file_kind(path) == "fits":
+            return _from_header(path)
+        if os.path.getsize(path) > _LARGEST_LIST_BYTES:
+            return None
+        settings = dict.fromkeys(_LIST_SETTINGS) | {"time_format": time_format, "mjd_ref": mjd_ref}
+        events = read_time_list(path, settings, Notes())
+    except InputError:
+        return None
+    if not len(events):
+        return None
+    first, last = (sum(events.clock.epoch) + events.time[[0, -1]] / DAY_S).tolist()
+    return _Extent(first, last, len(events), events.mission)
+
+
+def _from_header(path: str) -> _Extent | None:
+    table = first_events(tables(path))
+    if table is None or not {"TSTART", "TSTOP"} <= table.header.keys():
+        return None
+    source = EventTable.of(table)
+    first, last = (
+        sum(source.clock.epoch) + number(path, table.header, key) * source.clock.unit_s / DAY_S
+        for key in ("TSTART", "TSTOP")
+    )
+    regions = (str(value) for key, value in table.header.items() if key.startswith("DSVAL"))
+    radii = [float(match[1]) for match in map(_CIRCLE.match, regions) if match]
+    radius = min([*radii, 180.0]) if "ra" in source.columns else None
+    return _Extent(first, last, table.rows, source.mission, radius) if last > first else None

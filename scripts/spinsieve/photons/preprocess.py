@@ -1,0 +1,264 @@
+"""From a source's files to its barycentred, weighted photons."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spinsieve.errors import InputError
+from spinsieve.photons import limits
+from spinsieve.photons.barycenter import Ephemeris
+from spinsieve.photons.clocks import DAY_S, Epoch, seconds_between
+from spinsieve.photons.cuts import Settings
+from spinsieve.photons.data import Photons
+from spinsieve.photons.delays import direction, dot, separation
+from spinsieve.photons.events import Events
+from spinsieve.photons.notes import Notes, name_files
+from spinsieve.photons.orbit import Orbit, reach, read_orbit
+from spinsieve.photons.reading import orbit_tables, read_events
+from spinsieve.photons.repeats import without_repeats
+from spinsieve.tables import PathLike
+
+_BATCH = 2**14  # Photons barycentred at once, which then stay in the processor's cache.
+_HARMLESS_DELAY_S = 1e-5
+
+
+def preprocess(
+    settings: Settings,
+    event_index: Sequence[PathLike] | None = None,
+    orbit_index: Sequence[PathLike] | None = None,
+) -> Photons:
+    """The photons of one source, from the `photons` part of its description.
+
+    Files with an index among `event_index` or `orbit_index` are read through it, to the same
+    result. Having no photons is not an error.
+    """
+    if not settings["events"]:
+        raise InputError("No event file is named. Set `events` in the catalog or the config.")
+    notes = Notes()
+    # Damaged floats are refused or cut where they are read; numpy need not announce them.
+    with Ephemeris(settings["ephemeris"]) as ephemeris, np.errstate(all="ignore"):
+        files = read_events(settings, event_index or (), ephemeris, notes)
+        _check_alike(files, settings)
+        epoch, info = _epoch(files), _describe(files, ephemeris)
+        files = [events for events in files if len(events)]
+        if files:
+            _check_together(files, epoch, settings)
+            files = list(without_repeats(files, notes))
+        orbit = _orbit(files, epoch, settings, orbit_index or (), notes)
+        if orbit:
+            files = _on_orbit(files, orbit, epoch, settings, notes)
+            info["orbit_period_s"] = orbit.period() or info["orbit_period_s"]
+        photons = _barycentre(files, epoch, orbit, settings, ephemeris, notes)
+        info["position_delay_s"] = _position_delay(files, photons, notes)
+    if not len(photons):
+        photons = replace(photons, weights=np.empty((len(info["mu"] or [0]), 0)))
+    info |= {"dropped": dict(sorted(notes.dropped.items())), "warnings": sorted(notes.warnings)}
+    _log(photons, info)
+    return replace(photons, info=info)
+
+
+def _check_alike(files: list[Events], settings: Settings) -> None:
+    for events in files:
+        if events.dated != files[0].dated:
+            cause, remedy = "only one of them has a date", "Set mjd_ref"
+        elif events.mu != files[0].mu:
+            cause, remedy = "only one of them can have psf weights", "Set `weights` to none"
+        else:
+            continue
+        raise InputError(f"{events.path}: cannot join {files[0].path}, as {cause}. {remedy}.")
+    for events in filter(_needs_orbit, files):
+        if not settings["orbit"]:
+            raise InputError(
+                f"{events.path}: holds raw times, and no orbit file is named. Set `orbit` to the "
+                "spacecraft file, or to `geocenter` to accept errors of up to "
+                f"{events.mission.orbit_radius_s * 1e3:.0f} ms."
+            )
+
+
+def _check_together(files: list[Events], epoch: Epoch, settings: Settings) -> None:
+    names = name_files([events.path for events in files])
+    ends = [events.time[[0, -1]] + seconds_between(epoch, events.clock.epoch) for events in files]
+    limits.check_span(names, float(np.ptp(ends)))
+    if not files[0].mu and not any(events.weights.any() for events in files):
+        raise InputError(
+            f"{names}: every weight in column {settings['weights']} is zero. "
+            "Check that the column belongs to this source."
+        )
+
+
+def _needs_orbit(events: Events) -> bool:
+    carries_it = "x" in events.mission.columns and (
+        events.spacecraft is not None or not len(events)
+    )
+    return events.clock.place == "spacecraft" and not carries_it
+
+
+def _epoch(files: list[Events]) -> Epoch:
+    """The earliest epoch that a file states, or else the whole MJD before the first photon."""
+    stated = [events.clock.epoch for events in files if events.has_epoch]
+    days = [sum(events.clock.epoch) + events.time[0] / DAY_S for events in files if len(events)]
+    # Barycentring can move a raw time back by the Earth's distance from the barycentre.
+    early = 510 / DAY_S if any(events.clock.place != "barycentre" for events in files) else 0
+    return min(stated) if stated else (math.floor(min(days, default=early) - early), 0.0)
+
+
+def _describe(files: list[Events], ephemeris: Ephemeris) -> dict[str, Any]:
+    errors = [e.mission.clock_error_s or 0 for e in files if e.clock.place == "spacecraft"]
+    return {
+        "mission": ", ".join(sorted({events.mission.name for events in files})),
+        "mu": files[0].mu and list(files[0].mu),
+        "clock_step_s": max(events.clock.step_s for events in files) or None,
+        "clock_error_s": max(errors, default=0) or None,
+        "orbit_period_s": files[0].mission.orbit_period_s,
+        "ephemeris": ephemeris.path.name,
+    }
+
+
+def _orbit(
+    files: list[Events], epoch: Epoch, settings: Settings, indexes: Sequence[PathLike], notes: Notes
+) -> Orbit | None:
+    raw = [events for events in files if _needs_orbit(events) and len(events)]
+    if not raw:
+        return None
+    mission = raw[0].mission
+    if settings["orbit"] == "geocenter":
+        error = max(events.mission.orbit_radius_s for events in raw)
+        notes.warn(
+            name_files([events.path for events in raw]),
+            f"without an orbit, times are off by up to {error * 1e3:.0f} ms, which weakens "
+            f"signals above about {0.1 / error:.1g} Hz",
+        )
+        return None
+    if other := next((e for e in raw if e.mission.name != mission.name), None):
+        raise InputError(
+            f"{other.path}: is from another spacecraft than {raw[0].path}, and a source takes "
+            "one orbit. Barycentre one of them with its mission's tools."
+        )
+    # Whole seconds say well enough which rows are wanted, and are few even for a bright source.
+    seconds = [np.unique(np.floor(e.time + seconds_between(epoch, e.clock.epoch))) for e in raw]
+    wanted = np.unique(np.concatenate(seconds))
+    found = orbit_tables(settings["orbit"], indexes, epoch, wanted, reach(mission))
+    return read_orbit(found, mission, epoch, wanted, notes)
+
+
+def _on_orbit(
+    files: list[Events], orbit: Orbit, epoch: Epoch, settings: Settings, notes: Notes
+) -> list[Events]:
+    """The files, less the raw photons for which the orbit has no position or marks bad data."""
+    kept, raw, lost = [], 0, 0
+    for events in files:
+        if _needs_orbit(events):
+            time = events.time + seconds_between(epoch, events.clock.epoch)
+            covered, good = np.empty((2, len(events)), bool)
+            for rows in _batches(len(events)):
+                covered[rows], good[rows] = orbit.locate(time[rows])
+            raw, lost = raw + len(events), lost + int(np.count_nonzero(~covered))
+            notes.drop("marked bad in the orbit file", np.count_nonzero(covered & ~good))
+            events = events.take(covered & good)
+        kept.append(events)
+    names = name_files(list(map(str, settings["orbit"])))
+    if lost == raw:
+        first = next(events.path for events in files if _needs_orbit(events))
+        raise InputError(
+            f"{names}: covers none of the photons of {first}. Give the orbit of the same dates, "
+            f"with rows at most {orbit.longest_step:.0f} s apart."
+        )
+    notes.drop("not covered by the orbit", lost)
+    if lost:
+        notes.warn(names, f"has no position for {lost} of {raw} photons, which are dropped")
+    return kept
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
+
+
+def _barycentre(
+    files: list[Events],
+    epoch: Epoch,
+    orbit: Orbit | None,
+    settings: Settings,
+    ephemeris: Ephemeris,
+    notes: Notes,
+) -> Photons:
+    """All files' photons at the barycentre, in order."""
+    ra, dec = settings["ra"], settings["dec"]
+    towards, count = direction(ra, dec), sum(map(len, files))
+    located = all([_within(ephemeris, events, notes) for events in files])  # noqa: C419
+    time, geometry = np.empty(count), np.empty((6 * located, count), np.float32)
+    start = 0
+    for events in files:
+        shift = seconds_between(epoch, events.clock.epoch)
+        for rows in _batches(len(events)):
+            stamps, out = events.time[rows], slice(start + rows.start, start + rows.stop)
+            time[out] = stamps + shift
+            if events.clock.place != "barycentre":
+                craft = None if events.spacecraft is None else events.spacecraft[:, rows]
+                if orbit and _needs_orbit(events):
+                    craft = orbit.at(time[out])
+                arrival = ephemeris.arrival(events.clock.epoch, stamps, towards, craft)
+                time[out] += arrival.delay
+            elif located:
+                arrival = ephemeris.arrival_of_barycentred(events.clock.epoch, stamps, towards)
+            if located:
+                geometry[:3, out], geometry[3:, out] = arrival.observer, arrival.sun
+        start += len(events)
+    weights = np.hstack([events.weights for events in files]) if files else np.empty((1, 0))
+    if np.any(time[1:] < time[:-1]):
+        order = np.argsort(time, kind="stable")
+        for row in (time, *weights, *geometry):
+            row[:] = row[order]
+    observer, sun = (geometry[:3], geometry[3:]) if located else (None, None)
+    return Photons(time, weights, epoch, ra, dec, observer, sun)
+
+
+def _within(ephemeris: Ephemeris, events: Events, notes: Notes) -> bool:
+    """Whether the Earth's position is known for a file's photons. Raw times cannot do without."""
+    if not events.dated:
+        return False
+    if not len(events) or ephemeris.covers(events.clock.epoch, events.time[[0, -1]]):
+        return True
+    first, last = sum(events.clock.epoch) + events.time[[0, -1]] / DAY_S
+    cause = f"its dates, MJD {first:.0f} to {last:.0f}, are outside {ephemeris.path.name}"
+    if events.clock.place != "barycentre":
+        raise InputError(f"{events.path}: {cause}. Check MJDREF, or set photons.ephemeris.")
+    notes.warn(events.path, f"{cause}, so no other position can be searched")
+    return False
+
+
+def _position_delay(files: list[Events], photons: Photons, notes: Notes) -> float | None:
+    """How much the error varies in times that were corrected for another position."""
+    towards, worst = direction(photons.ra, photons.dec), 0.0
+    for position, place in {(e.corrected_for, e.clock.place) for e in files}:
+        if position is None or photons.observer is None or not len(photons):
+            continue
+        same = [e for e in files if (e.corrected_for, e.clock.place) == (position, place)]
+        offset = direction(*position) - towards
+        if place == "barycentre":
+            sample = photons.observer[:, :: len(photons) // _BATCH + 1].astype(float)
+            delay = float(np.ptp(dot(offset, sample)))
+        else:
+            delay = 2 * same[0].mission.orbit_radius_s * float(np.linalg.norm(offset))
+        if delay > _HARMLESS_DELAY_S:
+            arcsec = 3600 * separation(direction(*position), towards)
+            notes.warn(
+                name_files([events.path for events in same]),
+                f"was corrected for RA {position[0]:.6f}, Dec {position[1]:.6f}, {arcsec:.3g} "
+                f"arcsec from the source. The error in its times drifts by {delay:.2g} s, "
+                f"which is {delay:.2g} turns for each Hz of frequency",
+            )
+            worst = max(worst, delay)
+    return worst or None
+
+
+def _log(photons: Photons, info: dict[str, Any]) -> None:
+    log = logging.getLogger("spinsieve")
+    log.info("Kept %d photons over %.6g days.", len(photons), photons.span / DAY_S)
+    for reason, count in info["dropped"].items():
+        log.info("Dropped %d %s.", count, reason)
+    for warning in info["warnings"]:
+        log.warning("%s.", warning)

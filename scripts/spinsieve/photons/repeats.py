@@ -1,0 +1,60 @@
+"""Photons that a source has been given twice, which would double the power of noise."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinsieve.photons.clocks import seconds_between
+from spinsieve.photons.events import Events
+from spinsieve.photons.notes import Notes
+
+_SAME_TIME_S = 1e-6
+
+
+def without_repeats(files: list[Events], notes: Notes) -> Iterator[Events]:
+    """Each file's photons, less those that an earlier file holds. No file may be empty."""
+    origin = files[0].clock.epoch
+    shifts = np.array([seconds_between(origin, events.clock.epoch) for events in files])
+    first, last = shifts + np.array([events.time[[0, -1]] for events in files]).T
+    for index, events in enumerate(files):
+        fresh = _first_in_file(events, notes)
+        overlap = (first <= last[index] + _SAME_TIME_S) & (first[index] - _SAME_TIME_S <= last)
+        for earlier in np.flatnonzero(overlap[:index]):
+            other = files[earlier]
+            if (other.instrument, other.clock.place) == (events.instrument, events.clock.place):
+                fresh &= ~_also_in(other, events, shifts[index] - shifts[earlier])
+        notes.drop("given twice", np.count_nonzero(~fresh))
+        yield events.take(fresh)
+
+
+def _first_in_file(events: Events, notes: Notes) -> np.ndarray:
+    same = np.diff(events.time) == 0
+    if events.energy is not None:
+        same &= np.diff(events.energy) == 0
+        if events.mission.distinct:
+            return np.r_[True, ~same]
+    by_chance = len(events) ** 2 * events.clock.step_s / max(np.ptp(events.time), _SAME_TIME_S)
+    if np.count_nonzero(same) > max(len(events) / 100, 10 * by_chance):
+        notes.warn(
+            events.path,
+            f"{np.count_nonzero(same)} photons repeat the time of another. They are kept, but "
+            "if they are copies, noise will look significant",
+        )
+    return np.ones(len(events), bool)
+
+
+def _also_in(other: Events, events: Events, shift: float) -> np.ndarray:
+    """Which of `events` match one of `other` in time and energy, one to one."""
+    time = np.r_[other.time, events.time + shift]
+    energy = np.zeros(len(time), np.float32)
+    if other.energy is not None and events.energy is not None:
+        energy = np.r_[other.energy, events.energy]
+    order = np.lexsort([time, energy])
+    apart = (np.diff(time[order]) > _SAME_TIME_S) | (np.diff(energy[order]) != 0)
+    group, mine = np.r_[0, np.cumsum(apart)], order >= len(other)
+    known = np.bincount(group[~mine], minlength=group[-1] + 1)
+    group = group[mine]
+    rank = np.arange(len(group)) - np.searchsorted(group, group)
+    repeated = np.empty(len(events), bool)
+    repeated[order[mine] - len(other)] = rank < known[group]
+    return repeated
