@@ -46,7 +46,7 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
     return {
         **row,
         **_sky_errors(space, point, covariance, row),
-        **_spin_down(row["f"], row["fdot"]),
+        **_spin_down(row["f"], row["fdot"], errors[FDOT]),
         "f_error": errors[F],
         "fdot_error": errors[FDOT],
         "fddot_error": errors[FDDOT] if space.box.has_fddot else math.nan,
@@ -166,9 +166,9 @@ def _sky_errors(
     return {"lon_error": errors[0], "lat_error": errors[1]}
 
 
-def _spin_down(f: float, fdot: float) -> dict[str, float]:
-    """Characteristic age, spin-down power and dipole field, where the pulsar slows down."""
-    if fdot >= 0:
+def _spin_down(f: float, fdot: float, error: float) -> dict[str, float]:
+    """Characteristic age, spin-down power and dipole field, where a slowing is measured."""
+    if fdot >= 0 or -fdot < error:
         return dict.fromkeys(("age_yr", "edot_erg_s", "b_gauss"), math.nan)
     return {
         "age_yr": -f / (2 * fdot) / _YEAR,

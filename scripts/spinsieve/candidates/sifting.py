@@ -22,7 +22,8 @@ from spinsieve.search.running import Search
 
 _MAX_REMOVALS = 16
 _MAX_ROUNDS = 4
-GRID_SHARE = 0.85  # of a peak's power, the least that its best leaf shows
+_AS_GOOD = 9.0  # a loss of F that three standard deviations explain
+GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 
 
 @dataclass
@@ -96,7 +97,7 @@ class Sifter:
                 weak.append(peak)
                 continue
             taken += 1
-            harmonic = self._harmonic(peak)
+            peak, harmonic = self._named(peak)
             signal = self._parent(peak) or self._add(peak, harmonic)
             strong = self._count_strong(peaks)
             if signal.flag == artefacts.CLOCK:
@@ -125,7 +126,7 @@ class Sifter:
                 break
             raw = power(self._space.basis @ peak.point, self._photons.weights[peak.setting])
             if not (raw >= self._threshold > peak.power or self._parent(peak)):
-                self._add(peak, self._harmonic(peak))
+                self._add(*self._named(peak))
 
     def _measured(self, peaks: list[Peak]) -> list[Peak]:
         """`peaks` with their F for today's weights, best first."""
@@ -145,14 +146,30 @@ class Sifter:
     def _count_strong(self, peaks: list[Peak]) -> int:
         return sum(peak.power >= self._threshold for peak in peaks)
 
-    def _harmonic(self, peak: Peak) -> int:
-        turns = self._space.basis @ peak.point
-        return harmonic_of(turns, self._weights[peak.setting], peak.point[F], self._space.box)
+    def _named(self, peak: Peak) -> tuple[Peak, int]:
+        """The peak, and which harmonic of the spin it is.
+
+        The spin is the fastest that the pulse shape allows. If that lies outside the box, and a
+        slower one at a searched harmonic lies inside, it is that one.
+        """
+        least = harmonic_of(self._space.basis @ peak.point, self._weights[peak.setting])
+        for harmonic in self._space.box.harmonics:
+            low, high = self._space.limits_at(harmonic, np.array(peak.point))[:, F]
+            if harmonic % least or not low * 0.999 <= peak.point[F] <= high * 1.001:
+                continue
+            if harmonic == peak.harmonic:
+                return peak, harmonic
+            moved = refined(self._climbers, peak._replace(harmonic=harmonic))
+            if moved.power > peak.power - _AS_GOOD:
+                return (moved if moved.power > peak.power - 0.1 else peak), harmonic
+        return peak, least
 
     def _parent(self, peak: Peak) -> Signal | None:
         point, weights = np.array(peak.point), self._photons.weights[peak.setting]
         for signal in self._signals:
-            if is_echo(self._space, weights, point, signal.point / signal.harmonic):
+            # A clock mirrors every signal, so by that test all would be its echoes.
+            spin = signal.point / signal.harmonic
+            if signal.flag != artefacts.CLOCK and is_echo(self._space, weights, point, spin):
                 return signal
         return None
 

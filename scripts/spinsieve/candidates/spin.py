@@ -4,20 +4,14 @@ import math
 
 import numpy as np
 
-from spinsieve.periodicity.box import SearchBox
-
 # The chance of wrongly dividing a frequency by each factor. Twice the spin is often the strongest
 # harmonic of a pulsar, and the others rarely are.
 _LEVELS = {2: 2e-3, 3: 2e-4, 5: 1e-5, 7: 1e-5}
 _MAX_HARMONIC = 24
 
 
-def harmonic_of(turns: np.ndarray, weights: np.ndarray, f: float, box: SearchBox) -> int:
-    """How many cycles of a signal, of phases `turns` and frequency `f`, make one rotation.
-
-    The spin is the fastest that the pulse shape allows. If that lies outside the box, and a
-    slower one at a searched harmonic lies inside, it is that one.
-    """
+def harmonic_of(turns: np.ndarray, weights: np.ndarray) -> int:
+    """The fewest cycles of a signal with phases `turns` that can make one rotation."""
     harmonic = 1
     while True:
         factors = [factor for factor in _LEVELS if factor * harmonic <= _MAX_HARMONIC]
@@ -27,13 +21,8 @@ def harmonic_of(turns: np.ndarray, weights: np.ndarray, f: float, box: SearchBox
             for factor in factors
         }
         if not margins or min(margins.values()) > 0:
-            break
+            return harmonic
         harmonic *= min(margins, key=margins.__getitem__)
-
-    if f / harmonic > box.f_max * 1.001:
-        inside = (h for h in box.harmonics if h % harmonic == 0 and f / h <= box.f_max * 1.001)
-        return next(inside, harmonic)
-    return harmonic
 
 
 def _log_p_repeats(turns: np.ndarray, weights: np.ndarray, repeats: int) -> float:

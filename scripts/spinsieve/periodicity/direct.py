@@ -145,7 +145,7 @@ class Siblings:
     def __call__(self, parents: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """F as (parents, offsets), for weights from `unit_weights`."""
         power = _family_power(in_lanes(parents), self._basis, weights, self._edges, self._table)
-        by_parent = power.transpose(0, 3, 1, 2).reshape(len(power) * LANES, -1)
+        by_parent = power.transpose(0, 3, 1, 2).reshape(-1, 2 * power.shape[1])
         return by_parent[: len(parents), self._columns]
 
 

@@ -52,13 +52,18 @@ def _sorted_pairs(
 def _spread(
     z: np.ndarray, pairs: np.ndarray, starts: np.ndarray, window: np.ndarray, grid: np.ndarray
 ) -> None:
-    """Fill `grid` so that the real and imaginary parts of row r transform to lanes 2r, 2r + 1."""
+    """Fill `grid` so that the real and imaginary parts of row r transform to lanes 2r, 2r + 1.
+
+    Cells that no lag reaches must be zero already.
+    """
     size, cells = grid.shape[1], len(starts) - 1
-    reach = min(cells + TAPS, size)
-    grid[:, :reach] = 0
-    grid[:, size - reach :] = 0
+    # Only near lag 0 and the Nyquist lag do a cell and a mirror cell meet, and need adding up.
+    for row in range(LANES // 2):
+        for offset in range(-1, 2):
+            grid[row, offset] = 0
+        grid[row, size // 2 - 2 : size // 2 + 3] = 0
     mixed = np.empty((2, LANES // 2), np.complex64)
-    floats = mixed.view(np.float32)
+    floats, words, grid_words = mixed.view(np.float32), mixed.view(np.uint64), grid.view(np.uint64)
     signs, zero = load(_SIGNS, 0), splat(np.float32(0))
     re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = zero
     for cell in range(cells + TAPS - 1):
@@ -81,9 +86,13 @@ def _spread(
         store(floats, LANES, re0 - turned)
         here = np.uint64(cell - 1 if cell else size - 1)
         mirror = np.uint64(size + 1 - cell if cell > 1 else 1 - cell)
-        for row in range(LANES // 2):
-            grid[row, here] += mixed[0, row]
-            grid[row, mirror] += mixed[1, row]
+        if 2 < cell < size // 2 - 1:
+            for row in range(LANES // 2):
+                grid_words[row, here], grid_words[row, mirror] = words[0, row], words[1, row]
+        else:
+            for row in range(LANES // 2):
+                grid[row, here] += mixed[0, row]
+                grid[row, mirror] += mixed[1, row]
         re0, re1, re2, re3, im0, im1, im2, im3 = re1, re2, re3, zero, im1, im2, im3, zero
 
 

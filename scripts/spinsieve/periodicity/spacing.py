@@ -4,7 +4,7 @@ import math
 
 # The mean share of a signal's power that a grid may lose along one axis. The paper's steps of
 # 1/(3T) lose 0.03; coarser ones are cheaper for the same power (see docs/performance.md).
-MISMATCH = 0.07
+MISMATCH = 0.05
 
 FAMILY_SIZE = 16  # descendants that are evaluated together
 

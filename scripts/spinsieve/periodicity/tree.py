@@ -11,8 +11,8 @@ from spinsieve.periodicity.blocks import block_edges, metric
 from spinsieve.periodicity.space import SKY, F, Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
 
-_FINE_LAYERS = 2  # coherent layers at the end, each twice as fine as the last
-_SPLITS = np.array(sorted(k * 2**j for k in (2, 3) for j in range(40)))
+FINE_LAYERS = 2  # coherent layers at the end, each twice as fine as the last
+_SPLITS = np.array(sorted([1, *(k * 2**j for k in (2, 3) for j in range(50))]), float)
 
 
 @dataclass(frozen=True)
@@ -86,30 +86,45 @@ def mismatches(axes: np.ndarray, g: np.ndarray) -> np.ndarray:
     return np.maximum(np.einsum("ki,ij,kj->k", axes, g, axes), 0) / 12
 
 
-def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, list[np.ndarray]]:
-    """The tree from `top` blocks, a power of two, down to one; and the metric of each layer."""
-    blocks = tuple(top >> k for k in range(top.bit_length())) + (1,) * _FINE_LAYERS
-    by_blocks = {n: metric(space.basis, weights, block_edges(space.time, n)) for n in set(blocks)}
-    metrics = [by_blocks[n] for n in blocks]
-    allowed = MISMATCH / 4.0 ** np.maximum(np.arange(len(blocks)) - top.bit_length() + 1, 0)
+def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, np.ndarray]:
+    """The tree from `top` blocks, a power of two, down to one; and its mismatch by layer."""
+    blocks = [top >> k for k in range(top.bit_length())]
+    metrics = [metric(space.basis, weights, block_edges(space.time, n)) for n in blocks]
 
-    # Few blocks have a metric of their own shape. From 16 on it only scales.
-    reference = min(top, 16)
-    axes = _sheared_axes(space, by_blocks[reference])
-    axes[F] *= math.sqrt(MISMATCH / mismatches(axes, by_blocks[reference])[F]) * top / reference
+    # A search most often starts near 16 blocks, so that is where the steps should be just right.
+    anchor = blocks.index(min(top, 16))
+    axes = _sheared_axes(space, metrics[anchor])
+    axes[F] *= math.sqrt(MISMATCH / mismatches(axes, metrics[anchor])[F])
+    wanted = np.sqrt(np.array([mismatches(axes, g) for g in metrics]) / MISMATCH)
+    counts = np.array([_cells(column, anchor, k == F) for k, column in enumerate(wanted.T)]).T
 
-    wanted = np.sqrt([mismatches(axes, g) for g in metrics] / allowed[:, None])
-    cells = np.array([1, *np.maximum(np.round(wanted[0, 1:]), 1)])
-    counts, splits = cells, []
-    for row in wanted[1:]:
-        splits.append(_nearest_split(row / counts))
-        counts = counts * splits[-1]
-    return Tree(blocks, axes / cells[:, None], np.array(splits), space.origin), metrics
+    # An axis that one coherent cell spans is left to the refinement of candidates.
+    halved = np.where((counts[-1] > 1) | (np.arange(len(axes)) == F), 2, 1)
+    splits = np.array([*np.rint(counts[1:] / counts[:-1]).astype(int), *[halved] * FINE_LAYERS])
+    tree = Tree((*blocks, *[1] * FINE_LAYERS), axes / counts[0][:, None], splits, space.origin)
+    return tree, np.array([mismatches(tree.steps(n), g) for n, g in enumerate(metrics)])
 
 
-def _nearest_split(ratios: np.ndarray) -> np.ndarray:
-    choices = np.r_[1, _SPLITS]
-    return choices[np.abs(np.log(np.maximum(ratios, 1)[:, None] / choices)).argmin(axis=1)]
+def _cells(wanted: np.ndarray, anchor: int, endless: bool) -> list[float]:
+    """Cells along one axis in each layer: near `wanted`, and each a multiple of the last.
+
+    Along an `endless` axis a count may be a fraction. Along the others it is whole, so that no
+    row of the grid hangs over the edge of the box.
+    """
+
+    def nearest(choices: np.ndarray, ratio: float) -> float:
+        return float(choices[np.abs(np.log(max(ratio, 1) / choices)).argmin()])
+
+    counts = [nearest(_SPLITS, wanted[anchor])]
+    for count in wanted[:anchor][::-1]:
+        divisors = _SPLITS if endless else _SPLITS[counts[0] % _SPLITS == 0]
+        counts.insert(0, counts[0] / nearest(divisors, counts[0] / max(count, 1e-9)))
+    for count in wanted[anchor + 1 :]:
+        # Halving is the rule. Held to it where possible, similar sources get the same tree.
+        ratio = count / counts[-1]
+        usual = 1.45 < ratio < 2.9
+        counts.append(counts[-1] * (2 if usual else nearest(_SPLITS, ratio)))
+    return counts
 
 
 def _sheared_axes(space: Space, g: np.ndarray) -> np.ndarray:

@@ -11,18 +11,17 @@ from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
-from spinsieve.periodicity.tree import Tree, metric_tree, mismatches, paper_tree
+from spinsieve.periodicity.tree import Tree, metric_tree, paper_tree
 from spinsieve.photons.data import Photons
 from spinsieve.search.cache import family_for
 from spinsieve.search.estimate import MAX_BLOCKS, check_trials
 from spinsieve.search.options import entries, price_family
 from spinsieve.search.plan import Plan
-from spinsieve.search.shape import paper_shape, shape_of
+from spinsieve.search.shape import ABOVE_THRESHOLD, paper_shape, shape_of
 
 _FREE_SECONDS = 0.02  # no power is traded for a saving as small as this
 _MIN_PAIRS = 30  # with fewer photons sharing blocks, a layer can tell nothing
 _TIGHT = 0.5  # where less is kept at the threshold, aim at stronger signals
-_ABOVE = 2.0  # the mean F of detections, less the threshold
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Choice:
 
 def kept_power(plan: Plan) -> float:
     """The share of an exhaustive search's detections at the threshold that `plan` keeps."""
-    return plan.kept_at(plan.threshold + _ABOVE)
+    return plan.kept_at(plan.threshold + ABOVE_THRESHOLD)
 
 
 def weakest_kept(plan: Plan, share: float) -> float:
@@ -66,12 +65,12 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
     if paper:
         tree, mismatch = paper_tree(space), None
     else:
-        tree, mismatch = _deep_enough(space, weights, budget / len(photons.weights))
+        tree, mismatch = _deep_enough(space, photons.weights, budget)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
     if mismatch is None:
         shape = paper_shape(tree, effective, settings["lambda"])
     else:
-        shape = shape_of(tree, mismatch, noises, effective, threshold)
+        shape = shape_of(tree, noises, effective, threshold)
 
     family = family_for(shape, settings["cache"])
     plans = price_family(family, space, photons.weights, tree, noises, mismatch, threshold)
@@ -79,13 +78,17 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
     )
     if not affordable:
-        least = f"{min(p.cpu_seconds for p in plans):.3g} CPU-seconds" if plans else "far more"
-        raise InputError(
-            f"The cheapest search of this box needs {least}, and strategy.max_cpu_seconds is "
-            f"{budget:g}. Raise that, or narrow the box, the position error or the time range."
-        )
+        raise _too_dear(min((plan.cpu_seconds for plan in plans), default=math.inf), budget)
     plan, signal_power = _best(affordable, settings)
     return Choice(plan, shape.key, n_trials, signal_power, affordable)
+
+
+def _too_dear(least: float, budget: float) -> InputError:
+    needs = f"{least:.3g} CPU-seconds" if least < math.inf else "more rows than memory holds"
+    return InputError(
+        f"The cheapest search of this box needs {needs}, and strategy.max_cpu_seconds is "
+        f"{budget:g}. Raise that, or narrow the box, the position error or the time range."
+    )
 
 
 def _best(plans: list[Plan], settings: dict[str, Any]) -> tuple[Plan, float | None]:
@@ -109,8 +112,9 @@ def _best(plans: list[Plan], settings: dict[str, Any]) -> tuple[Plan, float | No
     return plan, max(weakest, threshold) if weakest < math.inf else None
 
 
-def _deep_enough(space: Space, weights: np.ndarray, budget: float) -> tuple[Tree, np.ndarray]:
+def _deep_enough(space: Space, settings: np.ndarray, budget: float) -> tuple[Tree, np.ndarray]:
     """A tree whose top layer takes a small part of `budget`, and its mismatches."""
+    weights = settings[0]
 
     def pairs(blocks: int) -> float:
         sizes = np.diff(block_edges(space.time[weights > 0], blocks))
@@ -118,13 +122,16 @@ def _deep_enough(space: Space, weights: np.ndarray, budget: float) -> tuple[Tree
 
     top = 1
     while True:
-        tree, metrics = metric_tree(space, weights, top)
+        tree, mismatch = metric_tree(space, weights, top)
         seconds = min((e.seconds for e in entries(space, weights, tree, 0)), default=math.inf)
+        seconds *= len(settings)
         deeper = min(max(4 * top, 64), MAX_BLOCKS)
         while deeper > top and pairs(deeper) < _MIN_PAIRS:
             deeper //= 2
+        if deeper == top and seconds > budget:
+            raise _too_dear(seconds, budget)
         if deeper == top or seconds <= (_FREE_SECONDS if top == 1 else budget / 8):
-            return tree, np.array([mismatches(tree.steps(n), g) for n, g in enumerate(metrics)])
+            return tree, mismatch
         top = deeper
 
 

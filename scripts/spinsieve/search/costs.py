@@ -61,7 +61,7 @@ def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | No
     for size, fft in _FFT_NS.items():
         bands, width = _bands(bins, int(USABLE * size))
         per_pair = 2.8 if photons < 4000 else 3.5
-        batch = _CALL_NS + 6 * photons + per_pair * pairs + size * (4 * fft + 7)
+        batch = _CALL_NS + 6 * photons + per_pair * pairs + size * (4 * fft + 3.5)
         total = math.ceil(bands * rows / 8) * batch + 15 * pairs + 20 * size
         if size <= 2**18:
             scans.append(Scan("pairs", size, width, 1, NS * total / (bins * rows)))

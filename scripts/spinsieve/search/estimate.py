@@ -47,9 +47,9 @@ def estimate(
     photons = max(round(n_photons), 1)
     dimensions = 2 + region.has_fddot + 2 * (region.position_error is not None)
 
-    # A cell of the coherent grid holds about five trials at the usual thresholds.
+    # A cell of the coherent grid holds about seven trials at the usual thresholds.
     bands = [(h, h * region.f_min, h * region.f_max) for h in region.harmonics]
-    n_trials = n_weights * sum(9 * math.prod(_cells(region, band, span, 1)) for band in bands)
+    n_trials = n_weights * sum(7 * math.prod(_cells(region, band, span, 1)) for band in bands)
     check_trials(n_trials)
     threshold = strategy["threshold"] or 2 * math.log(n_trials / 0.05)
     keep = 0.95 if strategy["lambda"] is not None else min(strategy["keep_power"], 0.999)
@@ -80,8 +80,9 @@ def _cells(
         arc = _YEAR_RATE * span
         major, minor = (swing * math.radians(axis) for axis in box.position_error[:2])
         drifts += major * _YEAR_RATE / (1 + (arc / 4) ** 3)
-        rows *= max(1, major * min(arc**2 / 8, 2.4) / f_step)
-        rows *= max(1, minor * min(arc**3 / 100, 1.5) / f_step)
+        step = max(f_step, 0.3 * _YEAR_RATE)  # blocks of over a season resolve it no better
+        rows *= max(1, major * min(arc**2 / 8, 2.4) / step)
+        rows *= max(1, minor * min(arc**3 / 100, 1.5) / step)
     if box.braking_min is not None and box.braking_max is not None:
         steepest = harmonic**2 * max(box.fdot_min**2, box.fdot_max**2)
         fddots = (box.braking_max - box.braking_min) * steepest / (1.5 * (low + high))
@@ -107,10 +108,10 @@ def _scan_seconds(photons: int, blocks: int, bins: float, rows: float) -> float:
 
 def _below(photons: int, dimensions: int, blocks: int, threshold: float, keep: float) -> float:
     """Seconds spent under one node of the first layer, by a normal approximation to both tails."""
-    signal = 0.86 * (threshold + 2) * (1 - 1 / blocks if blocks > 1 else 1)
-    spread = math.sqrt(4 * (blocks - 1) + (0.12 * signal) ** 2)
+    signal = 0.9 * (threshold + 4) - 2
+    spread = math.sqrt(3 * (blocks - 1) + (0.08 * signal) ** 2)
     score = math.sqrt(max(0.0, -1.6 * math.log(max(1 - keep, 1e-3) * 2)))
-    level = max(signal + 2 * blocks * (blocks > 1) - score * spread, 0.0)
+    level = max(signal + 2 * blocks - score * spread, 0.0)
     noise = ((level / (2 * blocks)) ** (1 / 3) - 1 + 1 / (9 * blocks)) * 3 * math.sqrt(blocks)
     passing = math.erfc(noise / math.sqrt(2)) / 2
     family = costs.family_seconds(photons, dimensions) + 4 * costs.node_seconds(photons, blocks)

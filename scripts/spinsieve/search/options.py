@@ -139,5 +139,5 @@ def _gain(
         return 1.0
     spread = noise.sd / family["noise_sd"][first]
     rounding = mismatch[first, F] if entry.scan.group > 1 else 0.0
-    extra = mismatch[first].sum() - sum(family["shape"]["mismatch"][first]) + entry.blur + rounding
+    extra = mismatch[first].sum() - family["mismatch"][first] + entry.blur + rounding
     return spread * math.exp(-extra)

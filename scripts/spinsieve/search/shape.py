@@ -11,10 +11,13 @@ from numpy.polynomial.legendre import legint, legval
 from spinsieve.periodicity.blocks import Noise, block_edges, centred, metric
 from spinsieve.periodicity.sampling import Model
 from spinsieve.periodicity.spacing import MISMATCH
-from spinsieve.periodicity.tree import Tree
+from spinsieve.periodicity.tree import FINE_LAYERS, Tree
 
 # Raise this whenever the same shape would be fitted differently.
 FIT_VERSION = 1
+
+# Power "at the threshold" is that for detections up to 8 above it, so with this mean excess.
+ABOVE_THRESHOLD = 4.0
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,6 @@ class Shape:
         threshold: The F of a detection.
         blocks: The effective number in each layer.
         splits: As in `Tree`, without the axes that never split.
-        mismatch: The mean loss of power along each of those axes, in each layer.
         paper_price: For the paper's own set-up, its lambda.
     """
 
@@ -34,7 +36,6 @@ class Shape:
     threshold: float
     blocks: tuple[float, ...]
     splits: tuple[tuple[int, ...], ...]
-    mismatch: tuple[tuple[float, ...], ...] = ()
     paper_price: float | None = None
 
     @property
@@ -42,6 +43,14 @@ class Shape:
         """A name for the shape, which also seeds its fit."""
         text = json.dumps({"version": FIT_VERSION, **asdict(self)})
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def mismatch(self) -> np.ndarray:
+        """The mean loss of power by layer and axis. An axis loses nothing until it is to split."""
+        splitting = np.logical_or.accumulate(np.array([*self.splits, self.splits[-1]]) > 1)
+        loss = MISMATCH * splitting
+        loss[-FINE_LAYERS:] /= 4.0 ** np.arange(1, FINE_LAYERS + 1)[:, None]
+        return loss
 
     def model(self, rng: np.random.Generator) -> Model:
         """Photons that have this shape."""
@@ -54,12 +63,11 @@ class Shape:
 
         edges = _nested_blocks(time, self.blocks)
         # Sheared to right angles, smooth basis functions drift like Legendre polynomials.
-        orders = np.eye(len(self.mismatch[0]))
+        orders = np.eye(len(self.splits[0]))
         basis = np.stack([legval(2 * time - 1, legint(order)) for order in orders], axis=1)
         ones = np.ones(self.photons)
         layers = [
-            centred(basis, ones, cuts)
-            * np.sqrt(12 * np.array(loss) / np.diag(metric(basis, ones, cuts)))
+            centred(basis, ones, cuts) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
             for cuts, loss in zip(edges, self.mismatch, strict=True)
         ]
         return Model(edges, np.array(layers), np.array(self.splits))
@@ -78,27 +86,18 @@ def _nested_blocks(time: np.ndarray, effective: tuple[float, ...]) -> tuple[np.n
     return tuple(reversed(edges))
 
 
-def shape_of(
-    tree: Tree, mismatch: np.ndarray, noises: list[Noise], photons: float, threshold: float
-) -> Shape:
+def shape_of(tree: Tree, noises: list[Noise], photons: float, threshold: float) -> Shape:
     """Bin a source's problem. `photons` is the effective number of them."""
     axes = (tree.splits > 1).any(axis=0)
-    finest = len(tree.blocks) - tree.blocks.index(1) - 1
-    usual = MISMATCH / 4.0 ** np.maximum(np.arange(len(tree.blocks)) + finest + 1 - len(noises), 0)
-    octaves = np.log2(np.maximum(mismatch[:, axes] / usual[:, None], 2**-4))
-    binned = np.array([_steady(column, 1.0) for column in octaves.T]).T
-    loss = np.where(binned < -2, 0, usual[:, None] * 2**binned)
-
     filled = np.log2([noise.blocks for noise in noises]) - np.log2(tree.blocks)
     blocks = np.array(tree.blocks) * 2 ** np.minimum(_steady(filled, 0.5), 0)
 
-    level = 1.1 ** round(math.log(threshold, 1.1))
+    level = 1.2 ** round(math.log(threshold, 1.2))
     return Shape(
         photons=_model_photons(photons, level, tree.blocks[0]),
         threshold=round(level, 2),
         blocks=tuple(blocks.round(2).tolist()),
         splits=tuple(map(tuple, tree.splits[:, axes].tolist())),
-        mismatch=tuple(map(tuple, loss.round(5).tolist())),
     )
 
 

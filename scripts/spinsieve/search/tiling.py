@@ -30,7 +30,7 @@ def stripes(space: Space, width: float) -> list[Stripe]:
         if space.has_sky or space.box.braking_min is not None:
             count = max(1, math.ceil(math.log(high / low, _STRIPE_RATIO)))
             cuts = np.unique((np.geomspace(low, high, count + 1)[:-1] - low) // width) * width
-        edges = [*(low + cuts), high]
+        edges = [*(low + cuts).tolist(), high]
         result += [Stripe(harmonic, a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
     return result
 

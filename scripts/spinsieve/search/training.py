@@ -6,6 +6,7 @@ signal. Nothing here depends on a real source: costs are counted in nodes.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,9 @@ from spinsieve.hierarchy.strategy import (
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.sampling import Model, PathSampler, log_i0
 from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.tree import FINE_LAYERS
 from spinsieve.search import costs
-from spinsieve.search.shape import Shape
+from spinsieve.search.shape import ABOVE_THRESHOLD, Shape
 
 _PAPER_PATHS = 500_000
 _BLOCK_SCORES = (2.0, 4.0, 6.5, 10.0)  # standard deviations by which tilts raise a blocked F
@@ -48,6 +50,7 @@ def fit_family(shape: Shape) -> dict[str, Any]:
     return {
         "power": trainer.grid.round(3).tolist(),
         "noise_sd": [noise.sd for noise in trainer.noises],
+        "mismatch": shape.mismatch.sum(axis=1).tolist(),
         "strategies": strategies,
     }
 
@@ -57,20 +60,20 @@ class Trainer:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self._rng = np.random.default_rng(int(shape.key, 16))
+        # All prices share their paths, so that cost falls steadily as the paper's lambda rises.
+        self._rng = np.random.default_rng(int(replace(shape, paper_price=None).key, 16))
         self.model = model = shape.model(self._rng)
         self.noises = [Noise.of(np.ones(model.photons), edges) for edges in model.edges]
         self.hierarchy = self._hierarchy()
 
-        # A detection is nearly always just above the threshold: noise falls by e for each 2 in F.
-        self._aims = [shape.threshold + 2]
+        self._aims = [shape.threshold + ABOVE_THRESHOLD]
         while 1.5 * self._aims[-1] < min(16 * math.sqrt(shape.blocks[0]), 0.8 * model.photons):
             self._aims.append(1.5 * self._aims[-1])
         highest = min(max(1.5 * self._aims[-1], 3 * self._aims[0]), 1.4 * model.photons)
         self._mixture = _Mixture(model, self._aims, highest)
 
-        self._count = int(np.clip(2e9 / (model.photons * len(model.edges)), 32_000, 100_000))
-        self._held_out, signal = self._mixture.draw(self._count * 3 // 4, self._rng)
+        self._count = int(np.clip(1.6e9 / (model.photons * len(model.edges)), 25_000, 80_000))
+        self._held_out, signal = self._mixture.draw(self._count, self._rng, blocked=2.5)
         self._signals = np.flatnonzero(signal)
         leaves = self._held_out.values[-1, signal]
         bins = np.floor(np.log(np.clip(leaves, 6, highest)) / 0.12)
@@ -99,18 +102,20 @@ class Trainer:
         tree, blocks = self.hierarchy, np.array(self.shape.blocks)
         paths, _ = self._mixture.draw(self._count, self._rng)
         fitter = Fitter(tree, paths)
-        for aim in self._aims:
-            reward = self._reward(paths, aim)
+        rewards = [self._reward(paths, aim) for aim in self._aims]
+        for index, aim in enumerate(self._aims):
+            # Weaker signals count a little, so that they are not dropped where keeping them is free.
+            reward = rewards[index] + 0.1 * sum(rewards[:index]) / max(index, 1)
             scores = aim / (2 * np.sqrt(blocks))
             likely = int(np.abs(np.log(scores / 6)).argmin())
             # A kept share of 1 is weighed against opening one in `sparing` nodes of that layer.
             likely = min(likely, tree.depth - 2)
             unit = tree.descendants(likely, tree.depth - 1) / tree.step_cost(likely, likely + 1)
             if aim == self._aims[0]:
-                firsts = [n for n in range(tree.depth - 2) if scores[n] > 1.5]
+                firsts = [n for n in range(tree.depth - FINE_LAYERS) if scores[n] > 1.5]
                 sparing = np.r_[np.geomspace(0.02, 200, 32), np.geomspace(300, 3e4, 8)]
             else:
-                firsts = [n for n in range(tree.depth - 2) if 3.5 < scores[n] < 11]
+                firsts = [n for n in range(tree.depth - FINE_LAYERS) if 3.5 < scores[n] < 11]
                 sparing = np.geomspace(0.3, 3e3, 9)
             for factor in sparing if firsts else []:
                 yield self.describe(fitter.fit(reward, unit * factor, ordered=True), firsts)
@@ -174,9 +179,16 @@ class _Mixture:
         ]
         self._shares = shares / shares.sum()
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Paths, np.ndarray]:
-        """Weighted paths, and which of them were tilted about the leaf."""
-        counts = np.ceil(self._shares * count).astype(int)
+    def draw(
+        self, count: int, rng: np.random.Generator, blocked: float = 1.0
+    ) -> tuple[Paths, np.ndarray]:
+        """Weighted paths, and which of them were tilted about the leaf.
+
+        Tilts about blocked layers get `blocked` times their usual share.
+        """
+        shares = self._shares.copy()
+        shares[1 : -len(self._signals)] *= blocked
+        counts = np.ceil(shares * count).astype(int)
         parts = [
             self._sampler.draw(size, layer, strength, rng)
             for size, (layer, strength) in zip(counts, self._components, strict=True)
