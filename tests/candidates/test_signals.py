@@ -18,7 +18,7 @@ from spinsieve.candidates import artefacts, fold
 from spinsieve.candidates.finding import find
 from spinsieve.candidates.limits import upper_limit
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.space import direction
+from spinsieve.photons.delays import direction
 from spinsieve.search.choosing import choose
 from spinsieve.simulate.pulsars import double, pulse_delays, pulsed_times, sinusoid
 
@@ -161,7 +161,7 @@ def test_position_and_second_derivative_are_found():
     photons = orbiting(even_times(rng, 1500, 2 * YEAR))
     ra, dec, f, fdot = 80.004, 49.997, 5.0, -2e-11
     fddot = 3 * fdot**2 / f
-    t = photons.time - YEAR + (direction(ra, dec)[0] - direction(80, 50)[0]) @ photons.observer
+    t = photons.time - YEAR + (direction(ra, dec) - direction(80, 50)) @ photons.observer
     time = photons.time + pulse_delays(
         f * t + fdot * t**2 / 2 + fddot * t**3 / 6, f, 0.5, double, rng
     )
@@ -170,7 +170,7 @@ def test_position_and_second_derivative_are_found():
     )
     pulsed = orbiting(np.sort(time))
     _, (row,), _ = search(pulsed, box)
-    miss = np.degrees(np.linalg.norm(direction(row["ra"], row["dec"])[0] - direction(ra, dec)[0]))
+    miss = np.degrees(np.linalg.norm(direction(row["ra"], row["dec"]) - direction(ra, dec)))
     error = np.hypot(row["lon_error"], row["lat_error"])
     assert 3600 * miss < 3.5 * error < 2
     assert row["fddot"] == pytest.approx(fddot, abs=4 * row["fddot_error"])

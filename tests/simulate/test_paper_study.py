@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from searching import binomial_bound
 
+from searching import binomial_bound
 from spinsieve.simulate import paper_study
 
 

@@ -10,14 +10,14 @@ from spinsieve.candidates import fold
 from spinsieve.candidates.refine import FIRST, Climber
 from spinsieve.candidates.sifting import Signal
 from spinsieve.periodicity import trials
-from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, direction
+from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, frame
 from spinsieve.photons.data import Photons
 
 # A signal this far above its source's threshold is significant in any survey, so the trials no
 # longer bind how it is refined.
 _SURE = 40.0
 
-_ECLIPTIC_POLE = direction(270.0, 66.560719)[0]
+_ECLIPTIC_POLE = frame(270.0, 66.560719)[0]
 _ARCSEC = math.radians(1 / 3600)
 _YEAR = 31_557_600.0
 _INERTIA = 1e45  # g cm^2
@@ -124,7 +124,7 @@ def _at_catalog_position(climber: Climber, signal: Signal) -> np.ndarray:
 def _ephemeris(photons: Photons, space: Space, spin: np.ndarray) -> dict[str, float]:
     ra, dec = photons.ra, photons.dec
     if space.sky_axes is not None and spin[SKY].any():
-        x, y, z = direction(ra, dec)[0] + spin[SKY] / spin[F] @ space.sky_axes
+        x, y, z = frame(ra, dec)[0] + spin[SKY] / spin[F] @ space.sky_axes
         ra, dec = (
             math.degrees(math.atan2(y, x)) % 360,
             math.degrees(math.atan2(z, math.hypot(x, y))),
@@ -158,7 +158,7 @@ def _sky_errors(
     """One sigma along ecliptic longitude and latitude, in arcseconds on the sky."""
     errors = [math.nan, math.nan]
     if space.sky_axes is not None:
-        towards = direction(row["ra"], row["dec"])[0]
+        towards = frame(row["ra"], row["dec"])[0]
         east = np.cross(_ECLIPTIC_POLE, towards)
         east /= np.linalg.norm(east)
         slopes = np.array([east, np.cross(towards, east)]) @ space.sky_axes.T / point[F] / _ARCSEC

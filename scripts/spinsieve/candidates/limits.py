@@ -21,18 +21,20 @@ def found_share(
     threshold: float,
     power: Sequence[float],
     kept: Sequence[float],
+    fitted: int = 2,
 ) -> float:
     """The chance that a density of 1 + `fraction` sin(phase) is reached and passes `threshold`.
 
     Args:
         photons: The effective number.
         power, kept: The share of signals of each F that the search reaches.
+        fitted: The number of parameters that the data can tell apart within the box.
     """
     # The square root of F is nearly normal. Noise across the signal's phase adds 1 to F, and so
-    # does each of the two parameters that refinement fits.
-    centre = np.sqrt(fraction**2 * photons / 2 + 3)
+    # does each parameter that refinement fits.
+    centre = np.sqrt(fraction**2 * photons / 2 + 1 + fitted)
     found = (centre + _NORMAL * np.sqrt(max(1 - fraction**2 / 2, 0.1))) ** 2
-    return float(_DENSITY @ (np.interp(found - 2, power, kept) * (found >= threshold)))
+    return float(_DENSITY @ (np.interp(found, power, kept) * (found >= threshold)))
 
 
 def upper_limit(

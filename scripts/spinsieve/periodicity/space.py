@@ -17,7 +17,7 @@ F, FDOT, FDDOT = 0, 1, 2
 SKY = slice(-2, None)
 
 
-def direction(ra: float, dec: float) -> np.ndarray:
+def frame(ra: float, dec: float) -> np.ndarray:
     """Unit vectors to a position in degrees, and to the east and north there, as rows."""
     a, d = np.radians([ra, dec])
     return np.array(
@@ -99,6 +99,20 @@ class Space:
             limits[:, FDDOT] = self._braking_range(point[FDOT], point[FDOT], point[F], point[F])
         return limits
 
+    def random_points(
+        self, harmonic: int, low: float, high: float, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Points of a band whose spins are drawn evenly from the box and the error ellipse."""
+        least, most = self.bounds(harmonic, low, high)
+        points = rng.uniform(least, most, (count, len(least)))
+        f, fdot = points[:, F], points[:, FDOT]
+        if self.box.braking_min is not None:
+            points[:, FDDOT] = rng.uniform(*self._braking_range(fdot, fdot, f, f))
+        if self.has_sky:
+            offsets = f * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+            points[:, SKY] = np.c_[offsets.real, offsets.imag]
+        return points
+
     def _braking_range(self, fdot_low, fdot_high, low, high):  # type: ignore[no-untyped-def]
         """The range of n fdot^2 / f, for numbers or arrays."""
         squares = np.clip(0, fdot_low, fdot_high) ** 2, np.maximum(fdot_low**2, fdot_high**2)
@@ -112,7 +126,7 @@ def _sky_axes(
 ) -> np.ndarray:
     """Conjugate axes of the ellipse, whose delays are uncorrelated once the spin is fitted."""
     major, minor, angle = np.radians(ellipse)
-    _, east, north = direction(photons.ra, photons.dec)
+    _, east, north = frame(photons.ra, photons.dec)
     axes = np.array(
         [
             major * (np.sin(angle) * east + np.cos(angle) * north),

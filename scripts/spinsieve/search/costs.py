@@ -1,7 +1,7 @@
 """What each part of a search costs, in CPU-seconds of one AVX2 core. Standard library only.
 
 The model is fixed, not timed, so that a search is the same on every machine.
-`tests/benchmarks/shapes.py` compares it with the clock.
+`tests/benchmarks/forecasts.py` compares it with the clock.
 """
 
 import math

@@ -22,11 +22,13 @@ class Entry:
 
     Attributes:
         roots: Its nodes, for one weight setting.
-        blur: The share of a signal's power that the transform loses.
+        spread: Along each axis, the share of a full cell's mismatch that signals suffer.
+        blur: The further share of their power that the transform loses.
     """
 
     scan: costs.Scan
     roots: float
+    spread: np.ndarray
     blur: float = 0.0
 
     @property
@@ -53,6 +55,10 @@ def entries(
             for row, stripe in zip(rows, parts, strict=True)
         )
 
+    widths = [(stripe.high - stripe.low) / stripe.harmonic + step for stripe in parts]
+    spreads = [np.r_[1, Rows(space, steps, stripe).spread()] for stripe in parts]
+    spread = np.average(spreads, axis=0, weights=widths)
+
     result, roots = [], count(1)
     sizes = np.diff(block_edges(space.time, tree.blocks[layer])).astype(float)
     if roots < math.inf:
@@ -61,7 +67,7 @@ def entries(
             costs.pair_scan(photons, float(sizes @ (sizes - 1) / 2), bins, rows),
             costs.slide_scan(photons, len(sizes), bins, rows),
         )
-        result = sorted((Entry(s, roots) for s in scans if s), key=lambda e: e.seconds)[:1]
+        result = sorted((Entry(s, roots, spread) for s in scans if s), key=lambda e: e.seconds)[:1]
     if exact or len(sizes) == 1:
         return result
 
@@ -73,7 +79,7 @@ def entries(
         margin = int(np.abs(sliding.shifts(group)).max())
         scan = costs.slide_scan(photons, len(sizes), bins, max(roots / bins, 1), group, margin)
         if scan and not (result and result[0].seconds < roots * scan.seconds):
-            result.append(Entry(scan, roots, sliding.curvature * (group**2 - 1) / 12))
+            result.append(Entry(scan, roots, spread, sliding.curvature * (group**2 - 1) / 12))
     return result
 
 
@@ -139,5 +145,5 @@ def _gain(
         return 1.0
     spread = noise.sd / family["noise_sd"][first]
     rounding = mismatch[first, F] if entry.scan.group > 1 else 0.0
-    extra = mismatch[first].sum() - family["mismatch"][first] + entry.blur + rounding
+    extra = mismatch[first] @ entry.spread - family["mismatch"][first] + entry.blur + rounding
     return spread * math.exp(-extra)

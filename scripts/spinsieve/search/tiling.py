@@ -63,11 +63,7 @@ class Rows:
         """The cells that meet the region, or of those only the ones around the point `near`."""
         low, high = np.zeros(len(self.counts)), self.counts
         if near is not None:
-            scale = self._half[1:]
-            position = np.linalg.solve(
-                (self._steps[:, 1:] / scale).T, (near - self._middle)[1:] / scale
-            )
-            nearest = np.floor(position + self.counts / 2)
+            nearest = np.floor(self._position(near[None])[0])
             low, high = np.clip(nearest - 1, 0, high), np.clip(nearest + 2, 0, high)
         shape = tuple((high - low).astype(int))
         return self._inside(np.indices(shape).reshape(len(shape), -1).T + low)
@@ -79,6 +75,22 @@ class Rows:
             return len(self.centres())
         sample = np.random.default_rng(0).random((2048, len(self.counts)))
         return total * max(len(self._inside(np.floor(sample * self.counts))), 1) / len(sample)
+
+    def spread(self) -> np.ndarray:
+        """The mean square offset of a signal from its cell's centre along each axis.
+
+        The unit is that of a full cell. A region that is thinner than a cell has less.
+        """
+        stripe, rng = self._stripe, np.random.default_rng(0)
+        points = self._space.random_points(stripe.harmonic, stripe.low, stripe.high, 512, rng)
+        offsets = self._position(points) % 1 - 0.5
+        return np.where(self.counts > 2, 1, 12 * np.mean(offsets**2, axis=0))
+
+    def _position(self, points: np.ndarray) -> np.ndarray:
+        """In cells from the first corner of the grid."""
+        scale = self._half[1:]
+        offsets = (points - self._middle)[:, 1:] / scale
+        return offsets @ np.linalg.inv(self._steps[:, 1:] / scale) + self.counts / 2
 
     def _inside(self, cells: np.ndarray) -> np.ndarray:
         centres = self._middle + (cells - (self.counts - 1) / 2) @ self._steps

@@ -73,9 +73,9 @@ class Trainer:
         self._mixture = _Mixture(model, self._aims, highest)
 
         self._count = int(np.clip(1.6e9 / (model.photons * len(model.edges)), 25_000, 80_000))
-        self._held_out, signal = self._mixture.draw(self._count, self._rng, blocked=2.5)
+        self.held_out, signal = self._mixture.draw(self._count, self._rng, blocked=2.5)
         self._signals = np.flatnonzero(signal)
-        leaves = self._held_out.values[-1, signal]
+        leaves = self.held_out.values[-1, signal]
         bins = np.floor(np.log(np.clip(leaves, 6, highest)) / 0.12)
         _, self._bin, self._sizes = np.unique(bins, return_inverse=True, return_counts=True)
         self.grid = np.bincount(self._bin, leaves) / self._sizes
@@ -129,20 +129,25 @@ class Trainer:
         reward = np.exp(np.minimum(logs, 600))
         return reward / (reward @ paths.weights)
 
+    def kept(self, actions: np.ndarray, firsts: list[int]) -> dict[int, np.ndarray]:
+        """The share of signals of each F in `grid` that `actions` reach, from each first layer."""
+        reached = reaches_leaf(actions[:, self._signals])
+        shares = {first: np.bincount(self._bin, reached[first]) / self._sizes for first in firsts}
+        return {n: isotonic_regression(s, sample_weight=self._sizes) for n, s in shares.items()}
+
     def describe(self, strategy: Strategy, firsts: list[int]) -> dict[str, Any]:
         """The rules of a strategy, and its work and power from each of the layers `firsts`."""
-        actions = strategy.actions(self._held_out.values)
-        reached = reaches_leaf(actions[:, self._signals])
+        actions = strategy.actions(self.held_out.values)
+        kept = self.kept(actions, firsts)
         starts = []
         for first in firsts:
-            nodes, families = expected_work(self.hierarchy, actions, self._held_out.weights, first)
-            kept = np.bincount(self._bin, reached[first]) / self._sizes
+            nodes, families = expected_work(self.hierarchy, actions, self.held_out.weights, first)
             starts.append(
                 {
                     "first": first,
                     "nodes": [float(f"{count:.4g}") for count in nodes],
                     "families": float(f"{families:.4g}"),
-                    "kept": isotonic_regression(kept, sample_weight=self._sizes).round(4).tolist(),
+                    "kept": kept[first].round(4).tolist(),
                 }
             )
         rules = [

@@ -11,7 +11,7 @@ from spinsieve.candidates.describe import true_turns
 from spinsieve.candidates.limits import effective_photons, found_share
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import GRID_SHARE, refined
-from spinsieve.periodicity.space import FDDOT, SKY, F, Space
+from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.harvest import Peak
 from spinsieve.search.layout import Layout
@@ -49,13 +49,7 @@ class Trial:
 
 def random_spin(space: Space, rng: np.random.Generator) -> np.ndarray:
     """Spin parameters drawn evenly from the box and the error ellipse."""
-    spin = rng.uniform(*space.bounds(1, space.box.f_min, space.box.f_max))
-    if space.box.has_fddot:
-        spin[FDDOT] = rng.uniform(*space.limits_at(1, spin)[:, FDDOT])
-    if space.has_sky:
-        angle = rng.uniform(0, 2 * np.pi)
-        spin[SKY] = spin[F] * math.sqrt(rng.random()) * np.array([np.cos(angle), np.sin(angle)])
-    return spin
+    return space.random_points(1, space.box.f_min, space.box.f_max, 1, rng)[0]
 
 
 def inject(
@@ -121,7 +115,8 @@ def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Prof
     """The share that the plan expects to find, taking its harmonics as separate chances."""
     count = max(effective_photons(weights) for weights in photons.weights)
     depths = [2 * fraction * amplitude(profile, harmonic) for harmonic in plan.box.harmonics]
-    shares = [found_share(depth, count, plan.threshold, plan.power, plan.kept) for depth in depths]
+    fitted = int((plan.tree.splits > 1).any(axis=0).sum())
+    shares = [found_share(d, count, plan.threshold, plan.power, plan.kept, fitted) for d in depths]
     return 1 - math.prod(1 - share for share in shares)
 
 

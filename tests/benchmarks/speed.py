@@ -1,0 +1,95 @@
+"""The search beside an exhaustive one and other tools, on one core: speed.py [PROBLEM ...]"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+
+import importlib.util
+import resource
+import sys
+import time
+import warnings
+
+import finufft
+import numpy as np
+from problems import PROBLEMS, timed_search
+
+from spinsieve.search.choosing import kept_power
+
+MODES = 2**16
+
+
+def exhaustive_grid(problem):
+    """The steps of the baseline, and its nodes. Like the search, it covers no band twice."""
+    span, box = problem.photons.span, problem.box
+    steps = 1 / (3 * span), 2.27 / span**2
+    drifts = box.fdot_max - box.fdot_min
+    nodes = sum((b - a) / steps[0] * np.ceil(h * drifts / steps[1]) for h, a, b in box.bands())
+    return steps, nodes
+
+
+def baseline(problem, seconds=4.0):
+    """CPU seconds of coherent F on the whole grid by FINUFFT, scaled up from a slice of the band."""
+    (step, _), nodes = exhaustive_grid(problem)
+    t, weights = problem.photons.time - problem.photons.middle, problem.photons.weights[0]
+    plan = finufft.Plan(1, (MODES,), eps=1e-2, dtype="complex64", upsampfac=1.25, nthreads=1)
+    plan.setpts((2 * np.pi * step * t).astype(np.float32))
+    phasors = (weights * np.exp(2j * np.pi * (t + problem.box.fdot_min * t**2 / 2))).astype("c8")
+    advance = np.exp(2j * np.pi * MODES * step * t).astype("c8")
+    out, calls, best, started = np.empty(MODES, "c8"), 0, 0.0, time.process_time()
+    while time.process_time() - started < seconds:
+        phasors *= advance
+        best = max(best, np.abs(plan.execute(phasors, out=out)).max())
+        calls += 1
+    return (time.process_time() - started) / (calls * MODES) * nodes
+
+
+def rivals(problem):
+    """CPU seconds of other tools, scaled up from a narrow band."""
+    t, box = problem.photons.time - problem.photons.middle, problem.box
+    (step, _), nodes = exhaustive_grid(problem)
+
+    def clocked(function, *args, **keywords):
+        function(*args, **keywords)  # compiles
+        started = time.process_time()
+        return function(*args, **keywords), time.process_time() - started
+
+    warnings.simplefilter("ignore")
+    if importlib.util.find_spec("stingray"):
+        from stingray.pulse.search import z_n_search
+
+        frequencies = 10 + step * np.arange(20_000)
+        _, seconds = clocked(z_n_search, t, frequencies, nharm=1, nbin=16, fdots=-1e-11)
+        yield "Stingray z_n_search, on the baseline's grid", seconds * nodes / len(frequencies)
+    if importlib.util.find_spec("hendrics"):
+        from hendrics.efsearch import search_with_qffa
+
+        result, seconds = clocked(search_with_qffa, t, 10, 10.002, oversample=4, silent=True)
+        covered = np.ptp(result[0]) * np.ptp(result[1])
+        area = (box.f_max - box.f_min) * (box.fdot_max - box.fdot_min)
+        yield "HENDRICS search_with_qffa, oversample 4", seconds * area / covered
+
+
+def main():
+    for name in sys.argv[1:] or PROBLEMS:
+        problem = PROBLEMS[name]()
+        plan = problem.choice().plan
+        runs = [
+            timed_search(problem.photons, plan) for _ in range(5 if plan.cpu_seconds < 5 else 1)
+        ]
+        ours, top = float(np.median([run[1] for run in runs])), runs[0][0][0]
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        exhaustive = baseline(problem)
+        per_node = exhaustive / exhaustive_grid(problem)[1] * 1e9
+        print(f"{name}: {len(problem.photons)} photons, kept power {kept_power(plan):.3f}")
+        print(f"  spinsieve {ours:.3g} s; best: f = {top['f']:.7f}, F = {top['power']:.0f}")
+        print(f"  peak memory so far, with the fit: {memory:.0f} MB")
+        print(
+            f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node): {exhaustive / ours:.0f} times"
+        )
+        for label, seconds in rivals(problem) if name == "paper" else ():
+            print(f"  {label}: {seconds / 3600:.1f} h (scaled up from a narrow band)")
+
+
+if __name__ == "__main__":
+    main()
