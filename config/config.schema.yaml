@@ -68,6 +68,12 @@ properties:
         type: array
         items: {type: [number, array], exclusiveMinimum: 0, minItems: 2, maxItems: 2, items: *positive}
       known_pulsars: *optional_text
+  rerun: *texts
+  plan:
+    type: object
+    additionalProperties: false
+    properties:
+      cpu_hours: {type: [number, "null"], exclusiveMinimum: 0}
   report:
     type: object
     additionalProperties: false

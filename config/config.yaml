@@ -10,6 +10,8 @@ events: null
 orbit: null
 # The chance of any false detection in the whole survey.
 alpha: 0.05
+# Names of sources to run again from their event files, though nothing about them has changed.
+rerun: []
 
 # The rows to search. A row must pass every test that is given.
 select:
@@ -92,6 +94,11 @@ flags:
   frequencies: []
   # A table of known pulsars to match the candidates against.
   known_pulsars: null
+
+# The `plan` target.
+plan:
+  # A budget for the searches of the whole survey, for which to name the best strategy.lambda.
+  cpu_hours: null
 
 report:
   # Candidates to plot besides the detections: NAME for a source's best, or NAME:RANK.

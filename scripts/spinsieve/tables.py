@@ -71,6 +71,18 @@ def read_table(path: PathLike) -> tuple["pa.Table", dict[str, Any]]:
     return table.replace_schema_metadata(None), _without_version(path, metadata)
 
 
+def read_metadata(path: PathLike) -> dict[str, Any]:
+    """Read the metadata alone of a file of `write_table`."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        metadata = json.loads((pq.read_metadata(path).metadata or {}).get(METADATA_KEY, "{}"))
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise _unreadable(path, error) from error
+    return _without_version(path, metadata)
+
+
 def _unreadable(path: PathLike, cause: object) -> InputError:
     return InputError(f"{path}: cannot be read ({cause}). Delete it and run again.")
 

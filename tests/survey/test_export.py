@@ -15,7 +15,7 @@ SCHEMA = pa.schema(
     [
         ("source", pa.string()),
         pa.field("fdot", pa.float64(), metadata={"unit": "Hz/s"}),
-        pa.field("epoch_mjd", pa.float64(), metadata={"unit": "MJD"}),
+        pa.field("epoch_mjd", pa.float64(), metadata={"unit": "d"}),
         ("n_photons", pa.int32()),
         ("flag", pa.string()),
         ("significant", pa.bool_()),

@@ -193,6 +193,7 @@ def _unknown_names(config: Config, sources: list[Source]) -> Iterator[str]:
     names = {source["name"]: None for source in sources}
     plotted = [parse_request(request, names)[0] for request in config["report"]["candidates"]]
     asked = {"report.candidates": plotted, "injection.sources": config["injection"]["sources"]}
+    asked["rerun"] = config["rerun"]
     for key, wanted in asked.items():
         for name in wanted:
             if name not in names:

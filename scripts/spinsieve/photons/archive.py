@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spinsieve.arrow import to_arrow, to_numpy
 from spinsieve.errors import InputError
 from spinsieve.photons.bintable import Batch, Table, tables
 from spinsieve.photons.clocks import read_clock, seconds_between
@@ -124,7 +125,7 @@ class Index:
                 ) as file:
                     groups = np.flatnonzero(chosen).tolist()
                     for rows in file.iter_batches(row_groups=groups, use_threads=False):
-                        yield {name: _to_numpy(rows[name]) for name in names}
+                        yield {name: to_numpy(rows[name]) for name in names}
             except (OSError, pa.ArrowException) as error:
                 raise _unreadable(self.path, error) from error
 
@@ -133,19 +134,6 @@ class Index:
 
 def _unreadable(path: PathLike, cause: object) -> InputError:
     return InputError(f"{path}: is not a usable index ({cause}). Delete it and run again.")
-
-
-def _to_numpy(column: pa.Array) -> np.ndarray:
-    if pa.types.is_fixed_size_list(column.type):
-        return _to_numpy(column.flatten()).reshape(len(column), -1)
-    # Array.to_numpy would import pandas.
-    return np.from_dlpack(column)
-
-
-def _to_arrow(values: np.ndarray) -> pa.Array:
-    if values.ndim == 2:
-        return pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])
-    return pa.array(values)
 
 
 def _edges(table: Table) -> np.ndarray:
@@ -158,7 +146,7 @@ def _write(output: PathLike, table: Table, groups: Iterable[Group], more: dict[s
     with atomic(output) as temporary:
         writer = None
         for batch, extent in groups:
-            rows = pa.table({name: _to_arrow(values) for name, values in batch.items()})
+            rows = pa.table({name: to_arrow(values) for name, values in batch.items()})
             writer = writer or _writer(temporary, rows.schema)
             writer.write_table(rows, row_group_size=len(rows))
             extents.append(extent)

@@ -153,7 +153,7 @@ def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, 
 
 
 def _outputs(batch: Batch, cuts: Cuts, path: str) -> Batch:
-    outputs = {key: batch[key].astype(np.float32) for key in ("energy", "chip") if key in batch}
+    outputs: Batch = {k: batch[k].astype(np.float32) for k in ("energy", "chip") if k in batch}
     outputs["time"] = batch["time"]
     if {"x", "y", "z"} <= batch.keys():
         outputs["spacecraft"] = np.stack([batch[axis] for axis in "xyz"]) / LIGHT_M_S

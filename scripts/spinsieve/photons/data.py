@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spinsieve.arrow import to_arrow, to_numpy
 from spinsieve.tables import PathLike, read_table, write_table
 
 _OBSERVER = ("observer_x", "observer_y", "observer_z")
@@ -73,7 +74,8 @@ def write_photons(path: PathLike, photons: Photons) -> None:
         "dec": photons.dec,
         "info": photons.info,
     }
-    write_table(path, pa.table(columns), metadata)
+    table = pa.Table.from_arrays(list(map(to_arrow, columns.values())), names=list(columns))
+    write_table(path, table, metadata)
 
 
 def read_photons(path: PathLike) -> Photons:
@@ -81,7 +83,7 @@ def read_photons(path: PathLike) -> Photons:
     table, metadata = read_table(path)
 
     def stack(names: list[str] | tuple[str, ...]) -> np.ndarray:
-        return np.stack([table[name].to_numpy() for name in names])
+        return np.stack([to_numpy(table[name]) for name in names])
 
     settings = sum(name.startswith("weight") for name in table.column_names)
     located = _OBSERVER[0] in table.column_names

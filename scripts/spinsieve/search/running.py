@@ -16,7 +16,7 @@ from spinsieve.search.harvest import Harvest
 from spinsieve.search.layout import Layout
 from spinsieve.tables import read_json, write_json
 
-log = logging.getLogger("spinsieve")
+log = logging.getLogger("spinsieve.progress")
 
 CHECKPOINT_SECONDS = 15.0
 

@@ -102,10 +102,10 @@ class Trainer:
         tree, blocks = self.hierarchy, np.array(self.shape.blocks)
         paths, _ = self._mixture.draw(self._count, self._rng)
         fitter = Fitter(tree, paths)
-        rewards = [self._reward(paths, aim) for aim in self._aims]
+        rewards = [self._reward(paths, aim) for aim in (0.7 * self._aims[0], *self._aims)]
         for index, aim in enumerate(self._aims):
-            # Weaker signals count a little, so that they are not dropped where keeping them is free.
-            reward = rewards[index] + 0.1 * sum(rewards[:index]) / max(index, 1)
+            # Weaker signals count a little, so they are not dropped where keeping them is free.
+            reward = rewards[index + 1] + 0.05 * np.mean(rewards[: index + 1], axis=0)
             scores = aim / (2 * np.sqrt(blocks))
             likely = int(np.abs(np.log(scores / 6)).argmin())
             # A kept share of 1 is weighed against opening one in `sparing` nodes of that layer.

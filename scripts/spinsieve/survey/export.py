@@ -13,8 +13,7 @@ from spinsieve import __version__
 from spinsieve.tables import FORMAT_VERSION, PathLike, atomic, read_table
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_FITS_UNITS = {"MJD": "d", "Hz/s": "Hz s-1", "Hz/s2": "Hz s-2", "Hz/s^2": "Hz s-2"}
-_FITS_UNITS |= {"erg/s": "erg s-1"}
+_FITS_UNITS = {"Hz/s": "Hz s-1", "Hz/s2": "Hz s-2", "erg/s": "erg s-1"}
 _NO_INTEGER = np.iinfo(np.int64).min
 
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from spinsieve.arrow import from_rows
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.tables import PathLike, read_json, write_json, write_table
 
@@ -75,8 +76,6 @@ def search_source(
     shards: Sequence[PathLike] = (),
 ) -> None:
     """Search one source, or merge its `shards`, and write its `candidates.parquet`."""
-    import pyarrow as pa
-
     from spinsieve.candidates.finding import candidates_of, load_kernels
     from spinsieve.candidates.table import SCHEMA
     from spinsieve.search.harvest import Harvest
@@ -98,7 +97,7 @@ def search_source(
 
     metadata = _metadata(name, photons, strategy, plan, harvest)
     metadata["stamps"] = {**strategy["stamps"], "search": stamp}
-    table = pa.Table.from_pylist([{**row, "source": name} for row in rows], schema=SCHEMA)
+    table = from_rows([{**row, "source": name} for row in rows], SCHEMA)
     write_table(output, table, metadata)
     _checkpoint(output).unlink(missing_ok=True)
 
@@ -146,6 +145,7 @@ def _metadata(
         "status": strategy["status"],
         "ra": photons.ra,
         "dec": photons.dec,
+        "mission": photons.info.get("mission", ""),
         "n_photons": len(photons),
         "n_effective": effective,
         "span_s": photons.span,
@@ -156,6 +156,6 @@ def _metadata(
         "cpu_seconds": harvest.cpu_seconds,
         "planned_cpu_seconds": strategy["cpu_seconds"],
         "upper_limit": upper_limit(effective, strategy["threshold"], curve["power"], curve["kept"]),
-        "warnings": "; ".join(photons.info.get("warnings", []) + strategy["warnings"]),
+        "warnings": "\n".join(photons.info.get("warnings", []) + strategy["warnings"]),
     }
     return {"summary": summary, "funnel": layers, "noise_curve": curve}

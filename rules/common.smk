@@ -1,0 +1,86 @@
+import sys
+from pathlib import Path
+
+from spinsieve.catalog.config import read_config_file
+from spinsieve.errors import InputError
+from spinsieve.survey.faults import Run
+from spinsieve.survey.staleness import Staleness
+from spinsieve.survey.workflow import DEMO, Survey
+
+CONDA = "../envs/spinsieve.yaml"
+DRY_RUN = workflow.output_settings.dryrun
+MAIN = workflow.is_main_process
+
+
+def open_survey():
+    """Check the config and the catalog, and stop with all their faults before any job starts."""
+    needs_events = MAIN and not DRY_RUN and "simulate" not in sys.argv
+    try:
+        for path in workflow.overwrite_configfiles:
+            read_config_file(path)
+        survey = Survey(config, needs_events)
+        if MAIN:
+            survey.check()
+    except InputError as error:
+        sys.exit(str(error))
+    return survey
+
+
+SURVEY = open_survey()
+RUN = Run(SURVEY)
+STALE = Staleness(SURVEY, Path(".snakemake/stale") if MAIN else None)
+
+if DRY_RUN:
+    print(SURVEY.forecast())
+
+
+wildcard_constraints:
+    id="[^/]+",
+    kind="events|orbit",
+    shard=r"\d+",
+    shards=r"\d+",
+
+
+def settings_of(stage):
+    return lambda wildcards: SURVEY.job(stage, wildcards.id)
+
+
+def if_stale(stage):
+    return lambda wildcards: STALE.source(stage, wildcards.id)
+
+
+def memory(wildcards, attempt):
+    return attempt * SURVEY.estimate(wildcards.id).memory_mb
+
+
+def search_minutes(wildcards, attempt):
+    return attempt * SURVEY.minutes(wildcards.id)
+
+
+def search_threads(wildcards):
+    return SURVEY.threads(wildcards.id)
+
+
+def search_group(wildcards):
+    """A search that waits for its shards cannot be in the group that they wait for."""
+    return None if SURVEY.shards(wildcards.id) else "sources"
+
+
+def indexed_file(wildcards):
+    return SURVEY.indexes[wildcards.kind][wildcards.name]
+
+
+def indexes(wildcards):
+    names = SURVEY.indexes[wildcards.kind]
+    return expand(rules.index.output, kind=wildcards.kind, name=names)
+
+
+def archives(wildcards):
+    used = SURVEY.archives_of(wildcards.id).items()
+    return [f"results/index/{kind}/{name}.json" for kind, name in used]
+
+
+def shard_results(wildcards):
+    count = SURVEY.shards(wildcards.id)
+    pattern = rules.search_shard.output[0]
+    return [pattern.format(id=wildcards.id, shard=n, shards=count) for n in range(count)]

@@ -1,0 +1,19 @@
+"""Rule `inject`."""
+
+from typing import TYPE_CHECKING, Any
+
+from spinsieve.survey.jobs import job
+
+if TYPE_CHECKING:
+    snakemake: Any = None
+
+with job(snakemake.log[0], snakemake.wildcards.id):
+    from spinsieve.survey.injection import inject_source
+
+    inject_source(
+        snakemake.input.times,
+        snakemake.input.strategy,
+        snakemake.output.table,
+        snakemake.output.figure,
+        **dict(snakemake.params.items()),
+    )

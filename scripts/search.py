@@ -1,0 +1,20 @@
+"""Rule `search`."""
+
+from typing import TYPE_CHECKING, Any
+
+from spinsieve.survey.jobs import job
+
+if TYPE_CHECKING:
+    snakemake: Any = None
+
+with job(snakemake.log[0], snakemake.wildcards.id):
+    from spinsieve.survey.stages import search_source
+
+    search_source(
+        snakemake.input.times,
+        snakemake.input.strategy,
+        snakemake.output[0],
+        threads=snakemake.threads,
+        shards=snakemake.input.shards,
+        **snakemake.params.settings,
+    )

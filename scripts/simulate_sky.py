@@ -1,0 +1,14 @@
+"""Rule `simulate`."""
+
+from typing import TYPE_CHECKING, Any
+
+from spinsieve.survey.jobs import job
+
+if TYPE_CHECKING:
+    snakemake: Any = None
+
+with job(snakemake.log[0]):
+    from spinsieve.simulate.sky import write_archive
+
+    output, params = snakemake.output, snakemake.params
+    write_archive(params.sources, output.events, output.orbit, output.truth, **params.settings)

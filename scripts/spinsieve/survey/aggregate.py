@@ -1,0 +1,164 @@
+"""Merges the sources' candidates, and judges them against all trials of the survey."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from spinsieve.candidates.limits import upper_limit
+from spinsieve.candidates.table import SCHEMA, column
+from spinsieve.errors import InputError
+from spinsieve.periodicity import trials
+from spinsieve.survey.flags import flag_listed, flag_neighbours
+from spinsieve.survey.known import match_known
+from spinsieve.survey.report.numbers import concise
+from spinsieve.survey.words import columns, some_of
+from spinsieve.tables import PathLike, read_table, write_table
+
+Entry = Mapping[str, Any]
+
+CANDIDATES = pa.schema(
+    [
+        *SCHEMA,
+        column("log10_p_survey"),
+        column("sigma_survey"),
+        column("significant", kind=pa.bool_()),
+        column("known_pulsar", kind=pa.string()),
+    ]
+)
+SOURCES = pa.schema(
+    [
+        *(column(name, kind=pa.string()) for name in ("source", "id", "status")),
+        *(column(name, "deg") for name in ("ra", "dec")),
+        column("mission", kind=pa.string()),
+        column("n_photons", kind=pa.int64()),
+        column("n_effective"),
+        column("span_s", "s"),
+        *(column(name) for name in ("n_trials", "kept_power", "signal_power", "upper_limit")),
+        column("strategy_key", kind=pa.string()),
+        *(column(name, "s") for name in ("cpu_seconds", "planned_cpu_seconds")),
+        column("warnings", kind=pa.string()),
+    ]
+)
+MISSING = "missing"
+
+_MOST_PRINTED = 25
+
+
+def aggregate(
+    results: PathLike,
+    candidates_file: PathLike,
+    sources_file: PathLike,
+    *,
+    roster: Sequence[Entry],
+    alpha: float,
+    flags: Mapping[str, Any],
+    stamp: str,
+    partial: bool = False,
+) -> str:
+    """Write the survey's two tables, and return an account of them for the terminal.
+
+    Args:
+        roster: From `Survey.roster`.
+        partial: List a source without a current result as missing, and count its estimated trials.
+    """
+    records, curves, tables = _collect(Path(results), roster, partial)
+    total = math.fsum(record["n_trials"] for record in records)
+    sources = pd.DataFrame(records, columns=SOURCES.names).set_index("source", drop=False)
+    rows = tables.to_pandas().join(sources[["span_s", "mission"]], on="source")
+    rows = rows.sort_values("log10_p_single", kind="stable", ignore_index=True)
+    rows["log10_p_survey"] = np.minimum(rows.log10_p_single + math.log10(max(total, 1)), 0)
+    rows["sigma_survey"] = rows.log10_p_survey.map(trials.sigma)
+    flag_listed(rows, flags["frequencies"])
+    flag_neighbours(rows, math.log10(alpha))
+    rows["significant"] = (rows.log10_p_survey <= math.log10(alpha)) & (rows.flag == "")
+    spins = pa.Table.from_pandas(rows[["source", "ra", "dec", "f", "epoch_mjd"]])
+    rows["known_pulsar"] = match_known(spins, sources.span_s.to_dict(), flags["known_pulsars"])
+
+    threshold, detected = trials.threshold(max(total, 1), alpha), set(rows.source[rows.significant])
+    for record, curve in zip(records, curves, strict=True):
+        limited = curve and record["source"] not in detected
+        limit = upper_limit(record["n_effective"], threshold, **curve) if limited else math.nan
+        record["upper_limit"] = limit
+
+    missing = [record["source"] for record in records if record["status"] == MISSING]
+    metadata = {"alpha": alpha, "n_trials": total, "threshold": threshold}
+    metadata |= {"partial": partial, "missing": missing, "stamps": {"aggregate": stamp}}
+    # From lists, as pandas would turn each NaN into a null.
+    merged = pa.table({name: rows[name].tolist() for name in CANDIDATES.names}, CANDIDATES)
+    write_table(candidates_file, merged, metadata)
+    write_table(sources_file, pa.Table.from_pylist(records, SOURCES), metadata)
+    return _account(rows, records, metadata)
+
+
+def _collect(
+    results: Path, roster: Sequence[Entry], partial: bool
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], pa.Table]:
+    records, curves, tables, batch = [], [], [SCHEMA.empty_table()], []
+    for entry in roster:
+        path = results / "sources" / entry["id"] / "candidates.parquet"
+        try:
+            table, metadata = read_table(path)
+            if metadata["stamps"] != entry["stamps"]:
+                raise InputError(f"{path}: was made for other settings. Delete it and run again.")
+        except InputError:
+            if not partial:
+                raise
+            records.append({**entry, "status": MISSING, "warnings": ""})
+            curves.append({})
+            continue
+        records.append({**metadata["summary"], "id": entry["id"]})
+        curves.append({name: np.array(values) for name, values in metadata["noise_curve"].items()})
+        # Thousands of tables of five rows would take far more memory than their content.
+        batch.append(table.cast(SCHEMA))
+        if len(batch) == 256:
+            tables.append(pa.concat_tables(batch).combine_chunks())
+            batch.clear()
+    return records, curves, pa.concat_tables(tables + batch)
+
+
+def candidate_lines(rows: pd.DataFrame) -> str:
+    """A short table of candidates."""
+    head = ["source", "f (Hz)", "fdot (Hz/s)", "at MJD (TDB)", "harmonic", "F", "log10 p", ""]
+    body = [
+        [
+            row["source"],
+            concise(row["f"], row["f_error"]),
+            concise(row["fdot"], row["fdot_error"]),
+            f"{row['epoch_mjd']:.5f}",
+            str(row["harmonic"]),
+            f"{row['power']:.1f}",
+            f"{row['log10_p_survey']:.1f}",
+            row["flag"] or row["known_pulsar"],
+        ]
+        for row in rows.head(_MOST_PRINTED).to_dict("records")
+    ]
+    more = f"\nand {len(rows) - len(body):,} more" if len(rows) > len(body) else ""
+    return columns([head, *body]) + more
+
+
+def _account(rows: pd.DataFrame, records: list[dict[str, Any]], metadata: Entry) -> str:
+    remarks = defaultdict(list)
+    for record in records:
+        unsearched = [f"Not searched: {record['status']}."] if record["status"] != "ok" else []
+        for remark in filter(None, [*unsearched, *record["warnings"].split("\n")]):
+            remarks[remark].append(record["source"])
+    commonest = sorted(remarks.items(), key=lambda item: -len(item[1]))
+    lines = [columns([[f"{some_of(names)}: {remark}"]]) for remark, names in commonest[:10]]
+    if len(commonest) > 10:
+        lines.append(f"{len(commonest) - 10:,} more remarks are in the table of sources.")
+
+    detections = rows[rows.significant]
+    flagged = ((rows.log10_p_survey <= math.log10(metadata["alpha"])) & ~rows.significant).sum()
+    lines.append(
+        f"\n{'PARTIAL: ' * metadata['partial']}{len(detections):,} detection(s) in "
+        f"{len(records) - len(metadata['missing']):,} source(s): {metadata['n_trials']:.2g} trials, "
+        f"F > {metadata['threshold']:.1f} for alpha = {metadata['alpha']:g}"
+        + (f"; {flagged:,} more flagged" if flagged else "")
+    )
+    return "\n".join([*lines, candidate_lines(detections)] if len(detections) else lines) + "\n"

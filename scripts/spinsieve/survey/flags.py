@@ -1,0 +1,56 @@
+"""Flags that need the whole survey or the user's word: neighbours, and listed frequencies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from spinsieve.photons.delays import direction, separation
+
+LISTED = "listed frequency"
+NEIGHBOUR = "neighbour of "
+
+_REACH_DEG = 10.0  # a bright pulsar's photons are found this far from it
+_SAME_PLACE_DEG = 1 / 3600
+_DOPPLER = 1.1e-4  # the Earth's speed over that of light
+_SIDEBANDS_HZ = 6e-4  # three lines of a low orbit
+_MAX_HARMONIC = 20
+
+
+def flag_listed(rows: pd.DataFrame, frequencies: Sequence[float | list[float]]) -> None:
+    """Flag rows whose spin or signal is at a listed frequency, which barycentring has smeared."""
+    for listed in frequencies:
+        low, high = listed if isinstance(listed, list) else (listed, listed)
+        for f in (rows.f, rows.f * rows.harmonic):
+            slack = 2 / rows.span_s + _DOPPLER * f
+            rows.loc[(rows.flag == "") & f.between(low - slack, high + slack), "flag"] = LISTED
+
+
+def flag_neighbours(rows: pd.DataFrame, level: float) -> None:
+    """Give each pulsar to the source where it is strongest, and flag it in the others.
+
+    `rows` are best first. Two rows at one position are the same source searched twice on purpose,
+    and rows that share no time or mission have no photons in common, so neither are neighbours.
+    """
+    towards = direction(rows.ra.to_numpy(), rows.dec.to_numpy())
+    clear = (rows.flag == "").to_numpy().copy()
+    for index in np.flatnonzero(rows.log10_p_survey <= level):
+        if not clear[index]:
+            continue
+        parent, apart = rows.iloc[index], separation(towards, towards[:, index])
+        close = clear & (apart > _SAME_PLACE_DEG) & (apart < _REACH_DEG)
+        near = np.flatnonzero(close & (np.arange(len(rows)) > index))
+        others = rows.iloc[near]
+        wait = (others.epoch_mjd - parent.epoch_mjd) * 86400
+        shared = (others.source != parent.source) & (others.mission == parent.mission)
+        shared &= wait.abs() < (others.span_s + parent.span_s) / 2
+
+        # In half turns of the parent, as it may itself have been named at twice its spin.
+        spin, signal = parent.f + parent.fdot * wait, others.f * others.harmonic
+        multiple = np.rint(2 * signal / spin).clip(1, 2 * _MAX_HARMONIC) / 2
+        slack = signal * _DOPPLER * np.radians(apart[near]) + 2 / others.span_s
+        slack += 3 * np.hypot(others.f_error * others.harmonic, parent.f_error * multiple)
+        slack += np.minimum(_SIDEBANDS_HZ, 1e-3 * signal)
+        echoes = near[shared & ((signal - multiple * spin).abs() <= slack)]
+        rows.loc[rows.index[echoes], "flag"] = NEIGHBOUR + parent.source
+        clear[echoes] = False

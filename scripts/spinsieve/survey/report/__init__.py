@@ -1,0 +1,1 @@
+"""The report: one page for the survey, and plots of its candidates."""

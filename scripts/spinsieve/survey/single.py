@@ -1,0 +1,54 @@
+"""All stages for one source in one process, without a workflow."""
+
+import csv
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from spinsieve.catalog.sources import load_survey
+from spinsieve.errors import InputError
+from spinsieve.survey.aggregate import aggregate, candidate_lines
+from spinsieve.survey.preprocessing import preprocess_source
+from spinsieve.survey.stages import choose_strategy, search_source
+from spinsieve.tables import read_table
+
+
+def search_one(row: Mapping[str, str], user: Mapping[str, Any]) -> str:
+    """Search a catalog row under the config `user`, and return its candidates as text."""
+    with tempfile.TemporaryDirectory() as scratch:
+        results, catalog = Path(scratch), Path(scratch, "row.csv")
+        # As a catalog, so that it is checked like one.
+        with catalog.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows([row.keys(), row.values()])
+        try:
+            config, (source,) = load_survey({**user, "catalog": str(catalog), "select": {}})
+        except InputError as error:
+            raise InputError(str(error).replace(f"{catalog}, line 2", "The source")) from error
+
+        folder = results / "sources" / source["id"]
+        times, strategy = folder / "times.parquet", folder / "strategy.json"
+        preprocess_source(times, photons=source["photons"], stamp="")
+        choose_strategy(times, strategy, box=source["box"], strategy=config["strategy"], stamp="")
+        search_source(
+            times,
+            strategy,
+            folder / "candidates.parquet",
+            name=source["name"],
+            candidates=config["search"]["candidates"],
+            threads=config["search"]["threads"],
+            stamp="",
+        )
+        stamps = dict.fromkeys(("preprocess", "strategy", "search"), "")
+        account = aggregate(
+            results,
+            results / "candidates.parquet",
+            results / "sources.parquet",
+            roster=[{"id": source["id"], "stamps": stamps}],
+            alpha=config["alpha"],
+            flags=config["flags"],
+            stamp="",
+        )
+        rows = read_table(results / "candidates.parquet")[0].to_pandas()
+    others = rows[~rows.significant]
+    return account + (f"\nNot significant:\n{candidate_lines(others)}\n" if len(others) else "")
