@@ -4,8 +4,8 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from problems import paper, with_error
 
+from problems import paper, with_error
 from spinsieve.candidates.finding import find
 from spinsieve.candidates.limits import CONFIDENCE, effective_photons, upper_limit
 from spinsieve.periodicity.box import SearchBox

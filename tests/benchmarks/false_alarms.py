@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+
 from problems import Problem, with_error
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

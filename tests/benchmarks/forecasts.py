@@ -5,8 +5,8 @@ import sys
 import time
 
 import numpy as np
-from problems import PROBLEMS, with_error
 
+from problems import PROBLEMS, with_error
 from spinsieve.candidates.finding import candidates_of, load_kernels, prepare
 from spinsieve.candidates.limits import effective_photons
 from spinsieve.search.choosing import kept_power

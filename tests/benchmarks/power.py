@@ -3,8 +3,8 @@
 import sys
 
 import numpy as np
-from problems import paper, with_error
 
+from problems import paper, with_error
 from spinsieve.simulate.paper_study import FRACTIONS, PUBLISHED_POWERS
 from spinsieve.simulate.pulsars import PAPER_SPAN, sinusoid
 from spinsieve.survey.injection import run_trials

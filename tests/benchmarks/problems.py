@@ -20,6 +20,7 @@ from spinsieve.simulate.pulsars import PAPER_THRESHOLD
 
 CACHE = tempfile.TemporaryDirectory()
 DEFAULTS = load_config({})
+DATA = Path(os.environ.get("SPINSIEVE_TEST_DATA", "")).resolve()
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def photons_of(events, ra, dec, **changes):
 def data_file(name):
     if "SPINSIEVE_TEST_DATA" not in os.environ:
         sys.exit(f"This problem needs {name} from the folder that SPINSIEVE_TEST_DATA names.")
-    return Path(os.environ["SPINSIEVE_TEST_DATA"]) / name
+    return DATA / name
 
 
 def paper():

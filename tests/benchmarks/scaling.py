@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from problems import Problem, paper, timed_search
 
+from problems import Problem, paper, timed_search
 from spinsieve.photons.data import Photons
 from spinsieve.simulate.paper_study import BOX
 from spinsieve.simulate.pulsars import PAPER_SPAN

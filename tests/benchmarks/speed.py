@@ -12,8 +12,8 @@ import warnings
 
 import finufft
 import numpy as np
-from problems import PROBLEMS, timed_search
 
+from problems import PROBLEMS, timed_search
 from spinsieve.search.choosing import kept_power
 
 MODES = 2**16

@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from problems import Problem, photons_of, with_error
 
+from problems import Problem, photons_of, with_error
 from spinsieve.candidates.finding import prepare
 from spinsieve.candidates.limits import effective_photons, upper_limit
 from spinsieve.hierarchy.strategy import Rule, Strategy
@@ -54,7 +54,7 @@ def two_stages(photons, threshold, budget, trainers):
     space, weights = Space.of(photons, BOX), photons.weights[0]
     tree, _ = metric_tree(space, weights, 4096)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
-    shape = shape_of(tree, noises, (weights @ weights) ** 2 / np.sum(weights**4), threshold)
+    shape = shape_of(tree, space.time, weights, threshold)
     trainer = trainers.get(shape) or trainers.setdefault(shape, Trainer(shape))
     coherent, best = len(tree.blocks) - FINE_LAYERS - 1, (np.inf, 0)
     for first in range(coherent):

@@ -170,7 +170,7 @@ def test_rows_cover_every_point_of_the_region(span):
     assert entries(space, photons.weights[0], tree, 0)
     for _ in range(100):
         spin = random_spin(space, rng)
-        stripe = next(s for s in stripes(space, 1e-3) if s.low <= spin[0] <= s.high)
+        stripe = next(s for s in stripes(space, steps, 1e-3) if s.low <= spin[0] <= s.high)
         centres = Rows(space, steps, stripe).centres(near=spin)
         scale = np.abs(space.basis).max(axis=0)
         within = np.linalg.solve((steps * scale).T, ((spin - centres) * scale).T)[1:]

@@ -11,6 +11,16 @@ def block_edges(time: np.ndarray, blocks: int) -> np.ndarray:
     return np.unique(np.r_[np.searchsorted(time, cuts), len(time)])
 
 
+def levelled(weights: np.ndarray, count: int = 1000) -> np.ndarray:
+    """`weights` capped so that the highest `count` are equal.
+
+    These show how the photons are spread in time, and not where the few heaviest happened to fall.
+    """
+    positive = weights[weights > 0]
+    cap = max(len(positive) - count, 0)
+    return np.minimum(weights, np.partition(positive, cap)[cap])
+
+
 def centred(values: np.ndarray, mass: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Columns of `values` less their mean in each block, weighted by `mass`."""
     totals = np.maximum(np.add.reduceat(mass, edges[:-1]), np.finfo(float).tiny)

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from spinsieve.periodicity.blocks import block_edges, metric
+from spinsieve.periodicity.blocks import block_edges, levelled, metric
 from spinsieve.periodicity.space import SKY, F, Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
 
@@ -89,7 +89,8 @@ def mismatches(axes: np.ndarray, g: np.ndarray) -> np.ndarray:
 def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, np.ndarray]:
     """The tree from `top` blocks, a power of two, down to one; and its mismatch by layer."""
     blocks = [top >> k for k in range(top.bit_length())]
-    metrics = [metric(space.basis, weights, block_edges(space.time, n)) for n in blocks]
+    edges, steady = [block_edges(space.time, n) for n in blocks], levelled(weights)
+    metrics = [metric(space.basis, steady, cuts) for cuts in edges]
 
     # A search most often starts near 16 blocks, so that is where the steps should be just right.
     anchor = blocks.index(min(top, 16))
@@ -102,6 +103,8 @@ def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, np.n
     halved = np.where((counts[-1] > 1) | (np.arange(len(axes)) == F), 2, 1)
     splits = np.array([*np.rint(counts[1:] / counts[:-1]).astype(int), *[halved] * FINE_LAYERS])
     tree = Tree((*blocks, *[1] * FINE_LAYERS), axes / counts[0][:, None], splits, space.origin)
+    if (steady != weights).any():
+        metrics = [metric(space.basis, weights, cuts) for cuts in edges]
     return tree, np.array([mismatches(tree.steps(n), g) for n, g in enumerate(metrics)])
 
 

@@ -61,16 +61,15 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
     threshold = settings["threshold"] or trials.threshold(n_trials)
 
     weights, budget = photons.weights[0], settings["max_cpu_seconds"]
-    effective = float((weights @ weights) ** 2 / np.sum(weights**4))
     if paper:
         tree, mismatch = paper_tree(space), None
     else:
         tree, mismatch = _deep_enough(space, photons.weights, budget)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
     if mismatch is None:
-        shape = paper_shape(tree, effective, settings["lambda"])
+        shape = paper_shape(tree, weights, settings["lambda"])
     else:
-        shape = shape_of(tree, noises, effective, threshold)
+        shape = shape_of(tree, space.time, weights, threshold)
 
     family = family_for(shape, settings["cache"])
     plans = price_family(family, space, photons.weights, tree, noises, mismatch, threshold)

@@ -7,7 +7,7 @@ The model is fixed, not timed, so that a search is the same on every machine.
 import math
 from dataclasses import dataclass
 
-NS = 1e-9
+NS = 1.1e-9  # the figures below are of kernels alone, which run faster than they do in a search
 
 USABLE = 0.8  # share of an FFT's outputs that are free of aliases
 MAX_PAIRS = 20_000_000
@@ -50,7 +50,7 @@ def family_seconds(photons: int, dimensions: int) -> float:
 
 def fixed_seconds(photons: int, dimensions: int) -> float:
     """Setting up, and refining and describing a few candidates."""
-    return 0.02 + NS * 3000 * photons * (1 + dimensions / 2)
+    return 0.05 + NS * 3000 * photons * (1 + dimensions / 2)
 
 
 def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | None:

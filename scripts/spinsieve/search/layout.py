@@ -46,7 +46,7 @@ class Layout:
         if group > 1:
             self.shifts = Sliding.of(space, weights, self.steps, blocks).shifts(group)
 
-        self.stripes = stripes(space, self.step * plan.scan.bins)
+        self.stripes = stripes(space, self.steps, self.step * plan.scan.bins)
         if near is not None:
             self._keep_near(near, harmonic)
         self._origins = lru_cache(maxsize=4)(self._find_origins)

@@ -15,6 +15,10 @@ from spinsieve.search.tiling import MAX_ROWS, Rows, Sliding, stripes
 
 _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing their blocks' spectra
 
+# The fit knows the F of a leaf. The top of a peak has used up noise that would have raised the
+# blocked layers, by 1 for each axis; a second path to the same peak gives about half of that back.
+_TOP_OF_PEAK = 1.0
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -43,7 +47,7 @@ def entries(
     """The cheapest exact way into `layer` and, where it is cheaper still, one that slides."""
     steps, photons = tree.steps(layer), len(weights)
     step = float(steps[F, F])
-    parts = stripes(space, step * 8192)
+    parts = stripes(space, steps, step * 8192)
     bins = max(high - low for _, low, high in space.box.bands()) / step + 1
 
     def count(group: int) -> float:
@@ -109,7 +113,9 @@ def price_family(
         ways[first] = []
         for entry in entries(space, weights[0], tree, first, exact=mismatch is None):
             gain = _gain(family, first, noises[first], mismatch, entry)
-            ways[first].append((entry, (np.array(family["power"]) / gain).round(3).tolist()))
+            ways[first].append(
+                (entry, (np.array(family["power"]) / gain + _TOP_OF_PEAK).round(3).tolist())
+            )
 
     plans = []
     for strategy in family["strategies"]:

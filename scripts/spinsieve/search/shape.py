@@ -6,10 +6,8 @@ import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from numpy.polynomial.legendre import legint, legval
 
-from spinsieve.periodicity.blocks import Noise, block_edges, centred, metric
-from spinsieve.periodicity.sampling import Model
+from spinsieve.periodicity.blocks import Noise, block_edges, levelled
 from spinsieve.periodicity.spacing import MISMATCH
 from spinsieve.periodicity.tree import FINE_LAYERS, Tree
 
@@ -52,49 +50,18 @@ class Shape:
         loss[-FINE_LAYERS:] /= 4.0 ** np.arange(1, FINE_LAYERS + 1)[:, None]
         return loss
 
-    def model(self, rng: np.random.Generator) -> Model:
-        """Photons that have this shape."""
-        time = np.sort(rng.random(self.photons))
-        if self.paper_price is not None:
-            edges = tuple(block_edges(time, int(n)) for n in self.blocks)
-            steps = np.array([[n / 3, n**2 / 9] for n in self.blocks])
-            turns = np.stack([time, time**2 / 2], axis=1) * steps[:, None, :]
-            return Model(edges, turns, np.array(self.splits))
 
-        edges = _nested_blocks(time, self.blocks)
-        # Sheared to right angles, smooth basis functions drift like Legendre polynomials.
-        orders = np.eye(len(self.splits[0]))
-        basis = np.stack([legval(2 * time - 1, legint(order)) for order in orders], axis=1)
-        ones = np.ones(self.photons)
-        layers = [
-            centred(basis, ones, cuts) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
-            for cuts, loss in zip(edges, self.mismatch, strict=True)
-        ]
-        return Model(edges, np.array(layers), np.array(self.splits))
-
-
-def _nested_blocks(time: np.ndarray, effective: tuple[float, ...]) -> tuple[np.ndarray, ...]:
-    """Cut each block in two, as unevenly as it takes to give each effective number."""
-    cuts, count, edges = np.array([0.0]), 1.0, []
-    for wanted in reversed(effective):
-        ratio = min(wanted / count, 2.0)
-        if ratio > 1.02:
-            share = (1 - math.sqrt(2 / ratio - 1)) / 2
-            cuts = np.sort(np.r_[cuts, cuts + share * np.diff(np.r_[cuts, 1.0])])
-            count *= ratio
-        edges.append(np.unique(np.r_[np.searchsorted(time, cuts), len(time)]))
-    return tuple(reversed(edges))
-
-
-def shape_of(tree: Tree, noises: list[Noise], photons: float, threshold: float) -> Shape:
-    """Bin a source's problem. `photons` is the effective number of them."""
+def shape_of(tree: Tree, time: np.ndarray, weights: np.ndarray, threshold: float) -> Shape:
+    """Bin a source's problem."""
+    steady = levelled(weights)
+    noises = [Noise.of(steady, block_edges(time, blocks)) for blocks in tree.blocks]
     axes = (tree.splits > 1).any(axis=0)
     filled = np.log2([noise.blocks for noise in noises]) - np.log2(tree.blocks)
     blocks = np.array(tree.blocks) * 2 ** np.minimum(_steady(filled, 0.5), 0)
 
     level = 1.2 ** round(math.log(threshold, 1.2))
     return Shape(
-        photons=_model_photons(photons, level, tree.blocks[0]),
+        photons=_model_photons(weights, level, tree.blocks[0]),
         threshold=round(level, 2),
         blocks=tuple(blocks.round(2).tolist()),
         splits=tuple(map(tuple, tree.splits[:, axes].tolist())),
@@ -114,17 +81,18 @@ def _steady(values: np.ndarray, step: float) -> np.ndarray:
     return np.array(result[::-1])
 
 
-def _model_photons(photons: float, threshold: float, top: int) -> int:
+def _model_photons(weights: np.ndarray, threshold: float, top: int) -> int:
     """More photons than this change nothing but the time that the fit takes."""
+    photons = (weights @ weights) ** 2 / np.sum(weights**4)
     sizes = [128, 512, 2048] if top <= 64 else [128, 256, 512, 1024, 2048, 4096]
     enough = [size for size in sizes if size >= 2 * threshold] or sizes[-1:]
     return min(enough, key=lambda size: abs(math.log(size / photons)))
 
 
-def paper_shape(tree: Tree, photons: float, price: float) -> Shape:
+def paper_shape(tree: Tree, weights: np.ndarray, price: float) -> Shape:
     """The paper's set-up: training at the 0.999 quantile, at a given lambda."""
     return Shape(
-        photons=_model_photons(photons, 0, 128),
+        photons=_model_photons(weights, 0, 128),
         threshold=round(-2 * math.log(1e-3), 4),
         blocks=tuple(map(float, tree.blocks)),
         splits=tuple(map(tuple, tree.splits.tolist())),

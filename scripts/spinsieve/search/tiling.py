@@ -1,7 +1,8 @@
 """Covers the search region with the nodes of one layer, in bands that one FFT can do."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,16 +23,26 @@ class Stripe:
     high: float
 
 
-def stripes(space: Space, width: float) -> list[Stripe]:
-    """Stripes that cover the region. Inner cuts are whole multiples of `width` apart."""
+def stripes(space: Space, steps: np.ndarray, width: float) -> list[Stripe]:
+    """Stripes that cover the region, cut where the number of rows changes.
+
+    Cuts are whole multiples of `width` from the start of their band.
+    """
     result = []
     for harmonic, low, high in space.box.bands():
         cuts = np.zeros(1)
         if space.has_sky or space.box.braking_min is not None:
             count = max(1, math.ceil(math.log(high / low, _STRIPE_RATIO)))
             cuts = np.unique((np.geomspace(low, high, count + 1)[:-1] - low) // width) * width
-        edges = [*(low + cuts).tolist(), high]
-        result += [Stripe(harmonic, a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+        rows = 0.0
+        for start, stop in pairwise([*(low + cuts).tolist(), high]):
+            stripe = Stripe(harmonic, start, stop)
+            here = Rows(space, steps, stripe).counts.prod()
+            if 1 / _STRIPE_RATIO < rows / here < _STRIPE_RATIO:
+                result[-1] = replace(result[-1], high=stop)
+            else:
+                result.append(stripe)
+                rows = here
     return result
 
 

@@ -28,6 +28,7 @@ from spinsieve.periodicity.sampling import Model, PathSampler, log_i0
 from spinsieve.periodicity.spacing import FAMILY_SIZE
 from spinsieve.periodicity.tree import FINE_LAYERS
 from spinsieve.search import costs
+from spinsieve.search.model import model_of
 from spinsieve.search.shape import ABOVE_THRESHOLD, Shape
 
 _PAPER_PATHS = 500_000
@@ -62,7 +63,7 @@ class Trainer:
         self.shape = shape
         # All prices share their paths, so that cost falls steadily as the paper's lambda rises.
         self._rng = np.random.default_rng(int(replace(shape, paper_price=None).key, 16))
-        self.model = model = shape.model(self._rng)
+        self.model = model = model_of(shape, self._rng)
         self.noises = [Noise.of(np.ones(model.photons), edges) for edges in model.edges]
         self.hierarchy = self._hierarchy()
 

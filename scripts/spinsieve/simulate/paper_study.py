@@ -99,7 +99,7 @@ def paper_setup(photons: Photons, prices: tuple[float, ...] = PRICES) -> Setup:
     """Five layers, 8-ary, time from the start, unit costs, trained at the 0.999 quantile."""
     space = Space.of(photons, BOX, origin=float(photons.time[0]))
     tree = paper_tree(space)
-    trainer = Trainer(paper_shape(tree, len(photons), prices[0]))
+    trainer = Trainer(paper_shape(tree, photons.weights[0], prices[0]))
     leaves_per_root = trainer.hierarchy.descendants(0, len(tree.blocks) - 1)
     strategies = [
         (

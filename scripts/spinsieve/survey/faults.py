@@ -10,8 +10,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from spinsieve.survey.jobs import DONE, FAILED
-from spinsieve.survey.workflow import RESULTS, Survey
 from spinsieve.survey.words import some_of
+from spinsieve.survey.workflow import RESULTS, Survey
 
 _LOGS = Path("logs")
 _OF_THE_SURVEY = ("candidates.*", "sources.*", "report.html", "par", "plots")

@@ -1,5 +1,6 @@
 """The frame around every job: its log, its messages, and how it fails."""
 
+import gc
 import logging
 import os
 import sys
@@ -20,6 +21,7 @@ def job(log_file: str, label: str = "") -> Iterator[None]:
     Import the stage within this block: a process is set up here before NumPy loads.
     """
     single_threaded_blas()
+    gc.set_threshold(200_000)  # most of a short job is imports, which leave no garbage to collect
     Path(log_file).parent.mkdir(parents=True, exist_ok=True)
     log = logging.getLogger("spinsieve")
     log.setLevel(logging.INFO)
@@ -36,6 +38,7 @@ def job(log_file: str, label: str = "") -> Iterator[None]:
         log.error("%s%s", FAILED, reason)
         sys.exit(f"{label or 'spinsieve'}: {reason}")
     log.info(DONE)
+    gc.freeze()  # nor is it worth collecting at exit
 
 
 def single_threaded_blas() -> None:

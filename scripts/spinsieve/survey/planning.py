@@ -98,7 +98,11 @@ def _curve_lines(curve: Mapping[str, np.ndarray]) -> str:
     wanted = np.searchsorted(curve["kept_power"], [0, 0.5, 0.8, 0.9, 0.95, 0.98, 0.995])
     points = np.unique(np.minimum(wanted, len(curve["lambda"]) - 1))
     body = [
-        [f"{curve['cpu_hours'][n]:.3g}", f"{curve['kept_power'][n]:.1%}", f"{curve['lambda'][n]:.3g}"]
+        [
+            f"{curve['cpu_hours'][n]:.3g}",
+            f"{curve['kept_power'][n]:.1%}",
+            f"{curve['lambda'][n]:.3g}",
+        ]
         for n in points
     ]
     return columns([["CPU-hours", "kept power", "lambda"], *body])

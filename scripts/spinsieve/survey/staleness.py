@@ -9,7 +9,11 @@ from spinsieve.errors import InputError
 from spinsieve.survey.workflow import RESULTS, Survey
 from spinsieve.tables import read_json, read_metadata
 
-_FILES = {"preprocess": "times.parquet", "strategy": "strategy.json", "search": "candidates.parquet"}
+_FILES = {
+    "preprocess": "times.parquet",
+    "strategy": "strategy.json",
+    "search": "candidates.parquet",
+}
 
 
 class Staleness:
@@ -25,7 +29,10 @@ class Staleness:
 
     def source(self, stage: str, key: str) -> list[str]:
         """The extra input of one stage of one source: none if its result is sound or absent."""
-        if stage == "preprocess" and self._survey.sources[key]["name"] in self._survey.config["rerun"]:
+        if (
+            stage == "preprocess"
+            and self._survey.sources[key]["name"] in self._survey.config["rerun"]
+        ):
             return self._new_input()
         path = f"{RESULTS}/sources/{key}/{_FILES[stage]}"
         return self._unless_stamped(path, stage, self._survey.job(stage, key)["stamp"])

@@ -132,7 +132,9 @@ class Survey:
                 "ra": source["photons"]["ra"],
                 "dec": source["photons"]["dec"],
                 "n_trials": self.estimate(key).n_trials,
-                "stamps": {s: self.job(s, key)["stamp"] for s in ("preprocess", "strategy", "search")},
+                "stamps": {
+                    s: self.job(s, key)["stamp"] for s in ("preprocess", "strategy", "search")
+                },
             }
             for key, source in self.sources.items()
         ]
