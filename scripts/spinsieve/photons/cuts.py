@@ -205,9 +205,8 @@ def _energy_range(
     if low is None and high is None:
         return None
     # A channel that sits on a bound must not be lost to the rounding of its scale.
-    return -np.inf if low is None else low * (1 - 1e-9), np.inf if high is None else high * (
-        1 + 1e-9
-    )
+    lowest = -np.inf if low is None else low * (1 - 1e-9)
+    return lowest, np.inf if high is None else high * (1 + 1e-9)
 
 
 def _class_bit(name: str, source: EventTable, notes: Notes) -> int | None:

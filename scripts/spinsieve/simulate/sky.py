@@ -25,11 +25,11 @@ START_S = 599_529_600.0  # 2020 January 1.
 _DAY_S = 86400.0
 _STEADY_PER_DAY = 10.0
 _ALL_STEADY_PER_DAY = 4000.0  # Shared out in a long catalog, whose sources overlap.
-_PULSARS_PER_DAY = (10.0, 45.0)  # In 14 days, from below a survey's threshold to far above it.
+_PULSARS_PER_DAY = (12.0, 60.0)  # In 14 days, from below a survey's threshold to far above it.
 _DEMO_PULSARS = {
-    "Demo J0412+3108": (32.0, Pulse(3.718_264, -9.0e-13, "broad")),
-    "Demo J1136-4424": (30.0, Pulse(11.406_593, -2.3e-12, "uneven")),
-    "Demo J2048+5630": (30.0, Pulse(23.851_937, -2.9e-11, "twin")),
+    "Demo J0412+3108": (58.0, Pulse(3.718_264, -9.0e-13, "broad")),
+    "Demo J1136-4424": (55.0, Pulse(11.406_593, -2.3e-12, "uneven")),
+    "Demo J2048+5630": (26.0, Pulse(23.851_937, -2.9e-11, "twin")),
 }
 TRUTH = pa.schema(
     [("source", pa.string()), ("ra", pa.float64()), ("dec", pa.float64())]

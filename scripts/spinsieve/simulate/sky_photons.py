@@ -80,16 +80,20 @@ def observe(
             towards = direction(emitter.ra, emitter.dec)
             if emitter.pulse:
                 peak = profile(emitter.pulse.profile, _TURNS).max() * 1.01
-                time = _arrivals(emitter.per_day * peak, good, lambda _, n=towards: n, rng)[0]
+                time = _arrivals(emitter.per_day * peak, good, _always(towards), rng)[0]
                 turns = _turns(emitter.pulse, time, towards, middle, ephemeris)
                 time = time[rng.random(len(time)) * peak < profile(emitter.pulse.profile, turns)]
             else:
-                time = _arrivals(emitter.per_day, good, lambda _, n=towards: n, rng)[0]
+                time = _arrivals(emitter.per_day, good, _always(towards), rng)[0]
             energy = _energies(len(time), _PULSAR_INDEX if emitter.pulse else _STEADY_INDEX, rng)
             parts.append((time, energy, _scatter(towards, energy, rng), np.full(len(time), number)))
     columns = [np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)]
     order = np.argsort(columns[0])
     return Caught(*(column[..., order] for column in columns))
+
+
+def _always(towards: np.ndarray) -> Callable[[int], np.ndarray]:
+    return lambda _: towards
 
 
 def _turns(
