@@ -9,6 +9,8 @@ from spinsieve.survey.workflow import DEMO, Survey
 
 CONDA = "../envs/spinsieve.yaml"
 DRY_RUN = workflow.output_settings.dryrun
+# Groups only pack jobs for a cluster. Forming them would slow a dry-run and change no count.
+GROUP = None if DRY_RUN else "sources"
 MAIN = workflow.is_main_process
 
 
@@ -42,28 +44,31 @@ wildcard_constraints:
 
 
 def settings_of(stage):
-    return lambda wildcards: SURVEY.job(stage, wildcards.id)
+    return per_job(lambda wildcards: SURVEY.job(stage, wildcards.id))
 
 
 def if_stale(stage):
-    return lambda wildcards: STALE.source(stage, wildcards.id)
+    return per_job(lambda wildcards: STALE.source(stage, wildcards.id))
 
 
+@per_job
 def memory(wildcards, attempt):
     return attempt * SURVEY.estimate(wildcards.id).memory_mb
 
 
+@per_job
 def search_minutes(wildcards, attempt):
     return attempt * SURVEY.minutes(wildcards.id)
 
 
+@per_job
 def search_threads(wildcards):
     return SURVEY.threads(wildcards.id)
 
 
 def search_group(wildcards):
     """A search that waits for its shards cannot be in the group that they wait for."""
-    return None if SURVEY.shards(wildcards.id) else "sources"
+    return None if SURVEY.shards(wildcards.id) else GROUP
 
 
 def indexed_file(wildcards):
@@ -75,11 +80,13 @@ def indexes(wildcards):
     return expand(rules.index.output, kind=wildcards.kind, name=names)
 
 
+@per_job
 def archives(wildcards):
     used = SURVEY.archives_of(wildcards.id).items()
     return [f"results/index/{kind}/{name}.json" for kind, name in used]
 
 
+@per_job
 def shard_results(wildcards):
     count = SURVEY.shards(wildcards.id)
     pattern = rules.search_shard.output[0]

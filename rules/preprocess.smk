@@ -47,7 +47,7 @@ rule preprocess:
     log:
         "logs/sources/{id}/preprocess.log",
     group:
-        "sources"
+        GROUP
     conda:
         CONDA
     resources:

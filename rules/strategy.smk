@@ -8,7 +8,7 @@ rule strategy:
     log:
         "logs/sources/{id}/strategy.log",
     group:
-        "sources"
+        GROUP
     conda:
         CONDA
     resources:

@@ -77,7 +77,8 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _run(arguments: list[str]) -> None:
-    passed, option = [], ""
+    passed: list[str] = []
+    option = ""
     for argument in arguments:
         if argument.startswith("-"):
             option = argument

@@ -1,4 +1,4 @@
-"""The workflow at the size of real catalogs: catalogs.py dry-run | egret | thousand | jobs | merge"""
+"""The workflow on real catalogs: catalogs.py dry-run | egret | thousand | jobs | merge"""
 
 import os
 import re
@@ -93,9 +93,7 @@ def egret():
     )
     spent, planned = (sources[name].sum() / 3600 for name in ("cpu_seconds", "planned_cpu_seconds"))
     print(f"CPU-hours: {spent:.3g} spent, {planned:.3g} by plan, {forecast:.3g} by the dry-run")
-    print(
-        f"{1 - sources.strategy_key.nunique() / len(sources):.1%} of {len(sources)} reuse a strategy"
-    )
+    print(f"{sources.strategy_key.nunique()} strategies for {len(sources)} sources")
     print(f"threshold {read_metadata('results/sources.parquet')['threshold']:.1f}")
     truth = pd.read_parquet("simulated/truth.parquet")
     both = truth.merge(rows[rows.significant], "outer", "source", suffixes=("_true", ""))
@@ -161,9 +159,7 @@ def merge():
     )
     _, cpu, _, memory = measured("merge.py")
     size = Path("many/report.html").stat().st_size / 2**20
-    print(
-        f"{len(roster)} tables and their report: {cpu:.0f} s, {memory:.0f} MB; page {size:.1f} MB"
-    )
+    print(f"{len(roster)} tables, with report: {cpu:.0f} s, {memory:.0f} MB; page {size:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -37,6 +37,6 @@ for name in sys.argv[1:] or PROBLEMS:
     near = (excess >= 0) & (excess < 2 * ABOVE_THRESHOLD)
     print(
         f"  kept at the threshold {with_error((found[near] >= 0).sum(), near.sum())} for "
-        f"{kept_power(plan):.3f} predicted; of all detections {(found[excess >= 0] >= 0).mean():.3f}",
+        f"{kept_power(plan):.3f} predicted; of all {(found[excess >= 0] >= 0).mean():.3f}",
         flush=True,
     )

@@ -55,9 +55,7 @@ def main():
     fits = [(count, PAPER_SPAN, BOX, 600) for count in (1_000, 30_000, 1_000_000)]
     for fit in [*fits, (7_000, 2.2e8, BOX, 600)]:
         cold, warm, layers = alone(cold_fit, *fit)
-        print(
-            f"{fit[0]} photons, {layers} layers: fit {cold - warm:.1f} s, and {warm:.2f} s to choose"
-        )
+        print(f"{fit[0]} photons, {layers} layers: fit {cold - warm:.1f} s, choice {warm:.2f} s")
 
 
 if __name__ == "__main__":

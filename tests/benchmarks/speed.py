@@ -29,10 +29,12 @@ def exhaustive_grid(problem):
 
 
 def baseline(problem, seconds=4.0):
-    """CPU seconds of coherent F on the whole grid by FINUFFT, scaled up from a slice of the band."""
+    """CPU seconds of coherent F on the whole grid by FINUFFT, scaled up from a slice."""
     (step, _), nodes = exhaustive_grid(problem)
     t, weights = problem.photons.time - problem.photons.middle, problem.photons.weights[0]
-    plan = finufft.Plan(1, (MODES,), eps=1e-2, dtype="complex64", upsampfac=1.25, nthreads=1)
+    # FFTW_PATIENT finds the fastest plan, and the time that this takes is not charged.
+    fastest = {"upsampfac": 1.25, "nthreads": 1, "fftw": 32, "modeord": 1}
+    plan = finufft.Plan(1, (MODES,), eps=1e-2, dtype="complex64", **fastest)
     plan.setpts((2 * np.pi * step * t).astype(np.float32))
     phasors = (weights * np.exp(2j * np.pi * (t + problem.box.fdot_min * t**2 / 2))).astype("c8")
     advance = np.exp(2j * np.pi * MODES * step * t).astype("c8")
@@ -85,7 +87,7 @@ def main():
         print(f"  spinsieve {ours:.3g} s; best: f = {top['f']:.7f}, F = {top['power']:.0f}")
         print(f"  peak memory so far, with the fit: {memory:.0f} MB")
         print(
-            f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node): {exhaustive / ours:.0f} times"
+            f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node), ratio {exhaustive / ours:.0f}"
         )
         for label, seconds in rivals(problem) if name == "paper" else ():
             print(f"  {label}: {seconds / 3600:.1f} h (scaled up from a narrow band)")

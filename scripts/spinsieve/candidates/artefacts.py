@@ -62,13 +62,13 @@ def _on_orbit(f: float, span: float, orbit: float | None) -> bool:
     """Whether `f` is too slow to tell from the window, or a line of a satellite's orbit."""
     if f * span < _MIN_CYCLES:
         return True
-    if span < _LOW_ORBITS[1]:
+    if span < _LOW_ORBITS[1] or (orbit or 0) > _LOW_ORBITS[1]:
         return False
     if orbit is None:
         return any(k / _LOW_ORBITS[1] < f < k / _LOW_ORBITS[0] for k in (0.5, 1, 2, 3))
     # Half the orbital frequency is that of Fermi's rocking. Days put sidebands on every line.
     line = round(2 * f * orbit) / 2
-    width = 2 / span + 3.1 / _DAY + 0.003 * f
+    width = 2 / span + 3.1 / _DAY + 0.006 * f
     return line <= _ORBIT_HARMONICS and abs(f - line / orbit) < width
 
 

@@ -52,7 +52,7 @@ def is_echo(space: Space, weights: np.ndarray, point: np.ndarray, spin: np.ndarr
     # Its frequency meets that of a harmonic at some time. Slow signals have few cycles to spare.
     near = min(_NEAR_CYCLES / span, spin[F] / 10)
     sample = space.basis[
-        np.unique(np.searchsorted(space.time, np.linspace(*space.time[[0, -1]], 17)))
+        np.unique(np.searchsorted(space.time, space.time[0] + np.linspace(0, 1 - 1e-9, 17) * span))
     ]
     gaps = np.diff(sample[:, F])
     drift = np.diff(sample @ beat)[gaps > 0] / gaps[gaps > 0]

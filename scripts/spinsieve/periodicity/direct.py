@@ -4,6 +4,8 @@ A node's phase is its parent's plus an offset, and all parents share the offsets
 phasor is one product with a table, and two children on opposite sides share that product too.
 """
 
+from typing import Any
+
 import numpy as np
 
 from spinsieve.periodicity.simd import LANES, fma, inline, kernel, load, narrow, rint, splat, store
@@ -11,12 +13,12 @@ from spinsieve.periodicity.simd import LANES, fma, inline, kernel, load, narrow,
 _CHUNK = 256  # photons whose phasors stay in the fastest cache
 
 # Least-squares polynomials for one turn, good to 3e-4.
-_S1, _S3, _S5, _S7 = np.float32([6.278553, -41.091077, 77.909029, -56.037471])
-_C0, _C2, _C4, _C6, _C8 = np.float32([0.999959, -19.730941, 64.671404, -82.390524, 45.620407])
+_S1, _S3, _S5, _S7 = np.array([6.278553, -41.091077, 77.909029, -56.037471], "f4")
+_C0, _C2, _C4, _C6, _C8 = np.array([0.999959, -19.730941, 64.671404, -82.390524, 45.620407], "f4")
 
 
 @inline
-def cos_sin(x):  # type: ignore[no-untyped-def]  # vectors exist only inside Numba
+def cos_sin(x: Any) -> tuple[Any, Any]:
     """Cosine and sine of float32 turns between -1/2 and 1/2."""
     y = x * x
     cos = fma(fma(fma(fma(splat(_C8), y, splat(_C6)), y, splat(_C4)), y, splat(_C2)), y, splat(_C0))
@@ -110,7 +112,7 @@ def _family_power(
 
 
 @inline
-def _add_power(out, at, re, im):  # type: ignore[no-untyped-def]
+def _add_power(out: np.ndarray, at: int, re: Any, im: Any) -> None:
     store(out, at, fma(re, re, fma(im, im, load(out, at))))
 
 

@@ -14,7 +14,7 @@ from spinsieve.periodicity.gridding import FRACTIONS, TAPS, RowTransform, gain, 
 from spinsieve.periodicity.simd import LANES, any_reaches, fma, kernel, load, splat, store
 from spinsieve.periodicity.simd import swap_pairs as swap
 
-_SIGNS = np.float32([-1, 1] * (LANES // 2))
+_SIGNS = np.array([-1, 1] * (LANES // 2), "f4")
 
 
 @kernel

@@ -10,14 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 8
 
+intrinsic: Any = extending.intrinsic  # callers do not pass the first argument, as its type claims
 kernel = njit(cache=True, nogil=True, error_model="numpy")
-inline = njit(inline="always", error_model="numpy")
+inline: Any = njit(inline="always", error_model="numpy")
 
 
 class Vector(types.Type):

@@ -7,6 +7,7 @@ frequency times the offset along one axis of the error ellipse, in units of that
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -113,7 +114,7 @@ class Space:
             points[:, SKY] = np.c_[offsets.real, offsets.imag]
         return points
 
-    def _braking_range(self, fdot_low, fdot_high, low, high):  # type: ignore[no-untyped-def]
+    def _braking_range(self, fdot_low: Any, fdot_high: Any, low: Any, high: Any) -> tuple[Any, Any]:
         """The range of n fdot^2 / f, for numbers or arrays."""
         squares = np.clip(0, fdot_low, fdot_high) ** 2, np.maximum(fdot_low**2, fdot_high**2)
         indices = self.box.braking_min, self.box.braking_max

@@ -44,11 +44,11 @@ def sigma(log10_p: float) -> float:
 
 def count_trials(space: Space, weights: np.ndarray) -> float:
     """Trials of all harmonics and all rows of `weights`."""
-    volumes = sum(_intrinsic_volumes(space, row) for row in weights)
+    volumes = np.sum([_intrinsic_volumes(space, row) for row in weights], axis=0)
     volumes /= (2 * np.pi) ** (np.arange(len(volumes)) / 2)
     power = 30.0
     for _ in range(8):
-        power = threshold(max(1.0, hermeval(math.sqrt(power), volumes)))
+        power = threshold(max(1.0, float(hermeval(math.sqrt(power), volumes))))
     return max(1.0, float(hermeval(math.sqrt(power + _HEADROOM), volumes)))
 
 
@@ -57,7 +57,7 @@ def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:
     mass = weights**2 / (weights @ weights)
     residual = centred(space.basis, mass, np.array([0, len(mass)]))
     # From the triangular factor, as the metric itself would lose the near-degenerate directions.
-    factor = np.linalg.qr(2 * np.pi * residual * np.sqrt(mass)[:, None], mode="r")
+    factor = _triangle(2 * np.pi * residual * np.sqrt(mass)[:, None])
     dimensions = space.basis.shape[1]
     faces = [f for n in range(dimensions + 1) for f in combinations(range(dimensions), n)]
     volumes = np.zeros(dimensions + 1)
@@ -71,9 +71,13 @@ def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:
             if space.has_sky and {dimensions - 2, dimensions - 1} <= set(face):
                 size *= np.pi / 4
             if len(face) <= len(factor):
-                stretch = np.abs(np.diag(np.linalg.qr(factor[:, face], mode="r"))).prod()
+                stretch = np.abs(np.diag(_triangle(factor[:, face]))).prod()
                 volumes[len(face)] += size * stretch
     return volumes
+
+
+def _triangle(columns: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
 def _sides(space: Space, harmonic: int, cuts: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ def cautions(photons: Photons, box: SearchBox, error_given: bool) -> list[str]:
     elif not error_given and (tolerance := _position_tolerance(photons, box)) < _USUAL_ERROR_DEG:
         found.append(
             f"No position_error is searched, but over this span the position must be right to "
-            f"{3600 * tolerance:.2g} arcsec at {top:g} Hz. Give position_error, or 0 if it is exact."
+            f"{3600 * tolerance:.3g} arcsec at {top:g} Hz. Give position_error (0 if exact)."
         )
     return found
 

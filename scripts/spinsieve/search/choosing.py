@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -148,7 +149,7 @@ def price_curve(plans: list[Plan]) -> list[dict[str, float]]:
             hull.pop()
         hull.append(point)
     # Each point is the best from its own lambda up to the next one's.
-    prices = [*(slope(a, b) for a, b in zip(hull, hull[1:], strict=False)), 0.0]
+    prices = [*(slope(a, b) for a, b in pairwise(hull)), 0.0]
     return [
         {"lambda": price, "kept_power": kept, "cpu_seconds": seconds}
         for price, (seconds, kept) in zip(prices[::-1], hull[::-1], strict=True)

@@ -63,7 +63,7 @@ class Engine:
         nodes[plan.first] = count
 
         peaks = self._distinct(leaves, harmonic)
-        best = roots.values.argmax(keepdims=True) if len(roots) else np.zeros(0, int)
+        best = np.array([roots.values.argmax()]) if len(roots) else np.zeros(0, int)
         if len(self._layout) < 32:
             best = np.argsort(-roots.values, kind="stable")[:32]
         harvest = Harvest(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
@@ -108,7 +108,8 @@ class Engine:
         low, high = np.clip([f.min(), f.max()], low, high)
         leaves = leaves[inside & space.touches(harmonic, low, high, leaves.points, self._slack)]
 
-        chosen, left = [], np.arange(len(leaves))
+        chosen: list[int] = []
+        left = np.arange(len(leaves))
         while len(left) and len(chosen) < _PEAKS_PER_UNIT:
             chosen.append(left[0])
             offsets = leaves.points[left] - leaves.points[left[0]]

@@ -28,7 +28,7 @@ def stripes(space: Space, steps: np.ndarray, width: float) -> list[Stripe]:
 
     Cuts are whole multiples of `width` from the start of their band.
     """
-    result = []
+    result: list[Stripe] = []
     for harmonic, low, high in space.box.bands():
         cuts = np.zeros(1)
         if space.has_sky or space.box.braking_min is not None:

@@ -1,6 +1,6 @@
 """Redraws Figures 2, 4, 5 and 6 of Meinshausen, Bickel & Rice (2009) from this code.
 
-The EGRET photons of PSR B1706-44 are not at hand, so a simulated source with its parameters stands in.
+A simulated source with the parameters of PSR B1706-44 stands in for its EGRET photons.
 """
 
 import tempfile

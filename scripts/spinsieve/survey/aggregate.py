@@ -87,7 +87,7 @@ def aggregate(
         record["upper_limit"] = limit
 
     missing = [record["source"] for record in records if record["status"] == MISSING]
-    metadata = {"alpha": alpha, "n_trials": total, "threshold": threshold}
+    metadata: dict[str, Any] = {"alpha": alpha, "n_trials": total, "threshold": threshold}
     metadata |= {"partial": partial, "missing": missing, "stamps": {"aggregate": stamp}}
     # From lists, as pandas would turn each NaN into a null.
     merged = pa.table({name: rows[name].tolist() for name in CANDIDATES.names}, CANDIDATES)
@@ -99,7 +99,8 @@ def aggregate(
 def _collect(
     results: Path, roster: Sequence[Entry], partial: bool
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]], pa.Table]:
-    records, curves, tables, batch = [], [], [SCHEMA.empty_table()], []
+    curves: list[dict[str, Any]] = []
+    records, tables, batch = [], [SCHEMA.empty_table()], []
     for entry in roster:
         path = results / "sources" / entry["id"] / "candidates.parquet"
         try:
@@ -157,8 +158,8 @@ def _account(rows: pd.DataFrame, records: list[dict[str, Any]], metadata: Entry)
     flagged = ((rows.log10_p_survey <= math.log10(metadata["alpha"])) & ~rows.significant).sum()
     lines.append(
         f"\n{'PARTIAL: ' * metadata['partial']}{len(detections):,} detection(s) in "
-        f"{len(records) - len(metadata['missing']):,} source(s): {metadata['n_trials']:.2g} trials, "
-        f"F > {metadata['threshold']:.1f} for alpha = {metadata['alpha']:g}"
+        f"{len(records) - len(metadata['missing']):,} source(s): "
+        f"{metadata['n_trials']:.2g} trials, F > {metadata['threshold']:.1f} for alpha = {metadata['alpha']:g}"
         + (f"; {flagged:,} more flagged" if flagged else "")
     )
     return "\n".join([*lines, candidate_lines(detections)] if len(detections) else lines) + "\n"

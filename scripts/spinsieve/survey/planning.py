@@ -78,9 +78,9 @@ def plan_survey(
         metadata |= {"cpu_hours": cpu_hours, "lambda": _short(curve["lambda"], point)}
         spent = curve["cpu_hours"][point]
         lines.append(
-            f"\nFor {cpu_hours:g} CPU-hours, set strategy.lambda to {metadata['lambda']!r}. It spends "
-            f"{spent:.3g}{', the least that is possible,' * bool(spent > cpu_hours)} and keeps "
-            f"{curve['kept_power'][point]:.1%}."
+            f"\nFor {cpu_hours:g} CPU-hours, set strategy.lambda to {metadata['lambda']!r}. "
+            f"It spends {spent:.3g}{', the least that is possible,' * bool(spent > cpu_hours)} "
+            f"and keeps {curve['kept_power'][point]:.1%}."
         )
     write_table(table_file, pa.Table.from_pylist(rows), metadata)
     write_table(curve_file, pa.table(curve), metadata)
