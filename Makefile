@@ -2,12 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint envs/requirements.txt
 
-.PHONY: install demo test lint
+.PHONY: install demo example test lint
 
 install: .venv/.installed
 
 demo: .venv/.installed
 	$(BIN)/snakemake --cores all
+
+example: .venv/.tested
+	mkdir -p example
+	cp -p config/examples/j0030.* example/
+	$(BIN)/snakemake --cores all --directory example --configfile example/j0030.yaml \
+	    --config events="$$(ls $(CURDIR)/.venv/lib/*/site-packages/pint/data/examples/J0030*.fits)"
 
 test: .venv/.tested
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

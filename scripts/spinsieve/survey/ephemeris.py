@@ -69,7 +69,11 @@ def _is_given(value: float | None) -> bool:
 def _fitted(candidate: Row, key: str) -> str:
     """A value to its last digit, with the fit flag and its uncertainty where it has one."""
     error = candidate[f"{key}_error"]
-    return f"{candidate[key]!r} 1 {error:.3g}" if _is_given(error) else repr(candidate[key])
+    return (
+        f"{float(candidate[key])!r} 1 {error:.3g}"
+        if _is_given(error)
+        else repr(float(candidate[key]))
+    )
 
 
 def _sexagesimal(angle: float, turn: int) -> str:

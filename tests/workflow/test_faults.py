@@ -1,0 +1,55 @@
+"""Broken files, bad settings and killed runs."""
+
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from spinsieve.tables import read_metadata
+
+
+def test_broken_files_stop_only_their_own_sources(finished):
+    (finished.path / "noise.txt").write_text("1.5\n2.5\nabc\n4.5\n")
+    finished.rows += [{**finished.rows[0], "name": "gone", "events": "gone.fits"}]
+    finished.rows += [finished.add_list("late", 0.0)]
+    failures = finished.run("aggregate", ok=False).partition("These jobs failed:")[2]
+    assert "noise (preprocess): noise.txt" in failures
+    assert "gone (preprocess): gone.fits" in failures
+    assert (finished.path / "results/sources/late/candidates.parquet").exists()
+    assert not (finished.path / "results/candidates.parquet").exists()
+
+    assert "PARTIAL: 1 detection" in finished.run("partial")
+    assert set(finished.table("partial_candidates").source) == {"PSR A", "late"}
+    metadata = read_metadata(finished.path / "results/partial_candidates.parquet")
+    assert (metadata["partial"], metadata["missing"]) == (True, ["noise", "gone"])
+
+
+def test_all_faults_are_told_together_before_any_job(folder):
+    folder.config["search"]["fmax"] = 4
+    folder.rows[1]["dec"] = 95
+    output = folder.run(ok=False)
+    assert "'f_max'" in output
+    assert "(noise)" in output
+    assert not (folder.path / "logs").exists()
+
+
+@pytest.mark.parametrize(
+    "log",
+    ["sources/noise/preprocess", "sources/noise/strategy", "sources/noise/search", "aggregate"],
+)
+def test_a_run_killed_in_any_stage_ends_as_a_clean_one(finished, original, log):
+    command = finished.command("aggregate", "--config", "rerun=noise")
+    started = finished.path / "logs" / f"{log}.log"
+    started.unlink()
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as process:
+        while not started.exists() and process.poll() is None:
+            time.sleep(0.005)
+        for member in [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]:
+            os.kill(member.pid, signal.SIGKILL)
+    assert process.returncode == -signal.SIGKILL
+    assert "Done." not in started.read_text()
+    finished.run("aggregate")
+    assert finished.table().equals(original.table())

@@ -1,0 +1,82 @@
+"""Each change reruns what it must, and no more."""
+
+import os
+import shutil
+
+import pytest
+
+from spinsieve.tables import read_json, read_metadata
+from surveys import outputs
+
+
+def test_the_tables_follow_the_contract(original):
+    rows, sources = original.table(), original.table("sources")
+    assert rows.power.is_monotonic_decreasing
+    assert rows[rows.significant].source.tolist() == ["PSR A"]
+    assert rows.f[0] == pytest.approx(2.3456, abs=1e-4)
+    assert rows.source.value_counts().min() >= 5
+    assert sources.source.tolist() == ["PSR A", "noise"]
+    assert sources.strategy_key.nunique() == 1
+    assert 0 < sources.upper_limit[1] < 1
+
+
+def test_a_second_run_does_nothing_and_alpha_reruns_only_aggregate(finished):
+    assert "Nothing to be done" in finished.run("aggregate")
+    finished.config["alpha"] = 1e-30
+    assert finished.remade() == {"candidates.parquet"}
+    assert not finished.table().significant.any()
+
+
+def test_one_source_is_rerun_by_name(finished, original):
+    assert finished.remade("--config", "rerun=PSR A") == outputs("PSR_A")
+    assert finished.table().equals(original.table())
+    assert not finished.remade()
+
+
+def test_rows_that_are_edited_added_and_removed(finished):
+    finished.rows[1]["f_max"] = 2.5
+    finished.rows.append(finished.add_list("few", 0.0, count=4))
+    assert finished.remade() == outputs("noise", first=1) | outputs("few")
+    rows = finished.table()
+    assert rows[rows.source == "noise"].f.max() <= 2.5
+    assert finished.table("sources").status.tolist() == ["ok", "ok", "too few photons (4)"]
+
+    del finished.rows[0]
+    assert finished.remade() == {"candidates.parquet"}
+    assert set(finished.table().source) == {"noise"}
+
+
+def test_nothing_is_left_stale_without_snakemakes_records(finished):
+    shutil.rmtree(finished.path / ".snakemake")
+    finished.rows[0]["f_min"] = 2.5
+    # Another file in its place, and an older one.
+    finished.add_list("noise", 0.7)
+    os.utime(finished.path / "noise.txt", (1e9, 1e9))
+    assert finished.remade() == outputs("PSR_A", first=1) | outputs("noise")
+    rows = finished.table()
+    assert rows[rows.significant].source.tolist() == ["noise"]
+
+
+def test_shards_give_the_result_of_one_job(finished, original):
+    finished.config["search"]["shard_seconds"] = 0.04
+    assert "search_shard" in finished.run("aggregate", "--config", "rerun=PSR A")
+    assert len(list(finished.path.glob("logs/sources/PSR_A/shard-*"))) > 1
+    assert finished.table().equals(original.table())
+
+
+def test_a_dry_run_forecasts_and_writes_no_result(folder, original):
+    output = folder.run("--dry-run")
+    threshold = read_metadata(original.path / "results/sources.parquet")["threshold"]
+    assert float(output.split("F > ")[1].split()[0]) == pytest.approx(threshold, abs=3)
+    assert all(label in output for label in ("Trials", "CPU-hours", "Peak memory"))
+    assert not (folder.path / "results").exists()
+
+
+def test_plan_stops_at_the_strategies_and_injection_uses_them(folder):
+    folder.config |= {"plan": {"cpu_hours": 1}, "injection": {"sources": ["noise"], "trials": 20}}
+    assert "set strategy.lambda to" in folder.run("plan", "injection")
+    assert not list(folder.path.glob("results/**/candidates.parquet"))
+    strategy = read_json(folder.path / "results/sources/noise/strategy.json")
+    assert folder.table("plan").cpu_seconds[1] == strategy["cpu_seconds"]
+    recovered = folder.table("injection/noise").recovered
+    assert recovered.iloc[0] < 0.5 < 0.9 < recovered.iloc[-1]
