@@ -1,8 +1,10 @@
-# Snakemake repeats two pieces of work for every job. At 20,000 jobs they are a third of a dry-run.
+# Work that Snakemake 9.27 repeats needlessly, and that would dominate a survey of 20,000 jobs.
 
 import inspect
+import time
 
 import snakemake.dag
+from snakemake.scheduling.job_scheduler import JobScheduler
 
 
 def per_job(function):
@@ -26,4 +28,20 @@ def check_each_script_once():
     checker.process_job = check_once
 
 
+def keep_one_timer():
+    """Each time the scheduler wakes it sets a timer to wake again, so every finished job adds one
+    for good. After a thousand jobs they fill a core.
+    """
+    set_timer, due = getattr(JobScheduler, "_schedule_reevalutation", None), [0.0]
+
+    def set_unless_pending(self, delay):
+        if time.monotonic() >= due[0]:
+            due[0] = time.monotonic() + delay
+            set_timer(self, delay)
+
+    if set_timer:
+        JobScheduler._schedule_reevalutation = set_unless_pending
+
+
 check_each_script_once()
+keep_one_timer()

@@ -108,7 +108,7 @@ def thousand():
     workflow(fourth_catalog(1000), "simulate")
     cache, costs = str(Path("strategies").resolve()), {}
     sky = {name: str(Path(path).resolve()) for name, path in SKY.items()}
-    for folder, count in (("warm", 30), ("hundred", 100), ("thousand", 1000)):
+    for folder, count in (("warm", 10), ("hundred", 100), ("thousand", 1000)):
         config = {**fourth_catalog(count), **sky, "search": NARROW, "strategy": {"cache": cache}}
         os.mkdir(folder)
         os.chdir(folder)

@@ -79,3 +79,26 @@ def test_search_prints_the_candidates_of_one_file(folder, cache):
     assert others.count("PSR A.txt") == 4
     assert not (folder.path / "results").exists()
     assert "Swap them" in run([*command, "--f-max", "1"], ok=False, cwd=folder.path)
+
+
+def test_x_ray_pulsars_and_a_text_list(data_dir, tmp_path, cache):
+    survey = Folder(tmp_path, cache)
+    del survey.config["search"]
+    files = {
+        "B1509": ("rxte/B1509_RXTE_short.fits", data_dir / "rxte/FPorbit_Day6223"),
+        "SGR": ("nicer/sgr1830kgfilt.evt", data_dir / "nicer/sgr1830.orb"),
+        "M28A": ("text/M28A_bary.events", None),
+    }
+    survey.rows = [
+        {"name": "B1509", "ra": 228.48175, "dec": -59.13583, "f_min": 1, "f_max": 40},
+        {"name": "SGR", "ra": 277.6702, "dec": -6.7548, "f_min": 0.02, "f_max": 5},
+        {"name": "M28A", "ra": 276.133367, "dec": -24.869676, "f_min": 1, "f_max": 400},
+    ]
+    for row in survey.rows:
+        row["events"], row["orbit"] = data_dir / files[row["name"]][0], files[row["name"]][1]
+    survey.run("aggregate")
+    rows, spans = survey.table(), survey.table("sources").set_index("source").span_s
+    assert sorted(rows[rows.significant].source) == sorted(files)
+    spins = {"B1509": 6.595709013, "SGR": 0.0960087, "M28A": 327.4056242}
+    for row in rows[rows.significant].itertuples():
+        assert row.f == pytest.approx(spins[row.source], abs=0.1 / spans[row.source])
