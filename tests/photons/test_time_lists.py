@@ -80,6 +80,7 @@ def test_seconds_without_a_date_are_searched_with_a_warning(tmp_path):
     ("text", "message"),
     [
         ("1.5\n2.5\nabc\n4.5\n", "3"),
+        ("1.5\n2.5\n#DIV/0!\n4.5\n", "line 3"),
         ("2455000.5\n2455001.5\n", "Julian"),
         ("a,b\n1,2\n3,4\n", "column"),
     ],

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from spinsieve.catalog.table import Column, Table, check_length, count_known, is_blank, split_unit
-from spinsieve.catalog.text import TWO_READINGS, plain_minus
+from spinsieve.catalog.text import TWO_READINGS, plain_minus, starts_with_error_cell
 from spinsieve.errors import InputError
 
 _SEPARATORS = ",;\t| "
@@ -87,7 +87,8 @@ def _records(lines: Iterator[Line], separator: str, path: str) -> Iterator[tuple
     for number, line in lines:
         if len(line) > _LONGEST_LINE:
             raise InputError(f"{path}, line {number}: is too long for a table. Check the path.")
-        if line.lstrip().startswith("#") or _RULE.fullmatch(line):
+        comment = line.lstrip().startswith("#") and not starts_with_error_cell(line)
+        if comment or _RULE.fullmatch(line):
             continue
         if separator == " ":
             line = line.replace("\t", " ").strip()

@@ -110,3 +110,8 @@ def plain_number(text: str, decimal: str = ".") -> str:
     if not _PLAIN.fullmatch(plain) or not math.isfinite(float(plain)):
         raise ValueError(f"{text[:40]!r} is not a number. Write it like 12.5 or -1e-10.")
     return plain
+
+
+def starts_with_error_cell(line: str) -> bool:
+    """Whether a line starts with a spreadsheet's error, such as #N/A, and so is no comment."""
+    return bool(re.match(r"[\s\"]*#(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)", line))

@@ -12,7 +12,13 @@ from decimal import Decimal
 
 import numpy as np
 
-from spinsieve.catalog.text import TWO_READINGS, damaged, decode, plain_number
+from spinsieve.catalog.text import (
+    TWO_READINGS,
+    damaged,
+    decode,
+    plain_number,
+    starts_with_error_cell,
+)
 from spinsieve.errors import InputError
 from spinsieve.photons import limits
 from spinsieve.photons.listfile import (
@@ -145,7 +151,7 @@ def _lines(path: str) -> Iterator[Line]:
 
 
 def _is_blank(line: str) -> bool:
-    if line[:1].isdigit():
+    if line[:1].isdigit() or starts_with_error_cell(line):
         return False
     return line.lstrip(' \t"').startswith(_COMMENTS) or bool(_EMPTY.fullmatch(line))
 

@@ -22,6 +22,7 @@ def job(log_file: str, label: str = "") -> Iterator[None]:
     """
     single_threaded_blas()
     gc.set_threshold(200_000)  # most of a short job is imports, which leave no garbage to collect
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     Path(log_file).parent.mkdir(parents=True, exist_ok=True)
     log = logging.getLogger("spinsieve")
     log.setLevel(logging.INFO)
