@@ -154,7 +154,8 @@ def merge():
         "from spinsieve.survey.aggregate import aggregate\n"
         "from spinsieve.survey.report.page import write_report\n"
         "files, config = ('many/candidates.parquet', 'many/sources.parquet'), load_config({})\n"
-        f"aggregate('many', *files, roster={roster!r}, alpha=1e-9, flags=config['flags'], stamp='')\n"
+        f"roster = {roster!r}\n"
+        "aggregate('many', *files, roster=roster, alpha=1e-9, flags=config['flags'], stamp='')\n"
         "write_report(*files, 'many/report.html', 'many/plots', config)\n"
     )
     _, cpu, _, memory = measured("merge.py")

@@ -87,9 +87,7 @@ def main():
         print(f"{name}: {len(problem.photons)} photons, kept power {kept_power(plan):.3f}")
         print(f"  spinsieve {ours:.3g} s; {signals} signal(s), the best at {top['f']:.7f} Hz")
         print(f"  peak memory so far, with the fit: {memory:.0f} MB")
-        print(
-            f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node), ratio {exhaustive / ours:.0f}"
-        )
+        print(f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node): {exhaustive / ours:.0f}x")
         for label, seconds in rivals(problem) if name == "paper" else ():
             print(f"  {label}: {seconds / 3600:.1f} h (scaled up from a narrow band)")
 

@@ -104,7 +104,7 @@ def test_a_hole_in_the_orbit(tmp_path, raw, orbit):
     last = write(tmp_path / "last.fits", table("EVENTS", RAW, TIME=rows[-1:] + 20))
     holed = [orbit_file(tmp_path / "holed.fits", rows)]
     photons = read(raw, orbit=holed)
-    lost = ((TIMES > START + 3030) & (TIMES < START + 5400)) | (TIMES > rows[-1] + 30)
+    lost = ((TIMES > START + 3030) & (TIMES < START + 5400)) | (rows[-1] + 30 < TIMES)
     assert photons.time == pytest.approx(read(raw, orbit=orbit).time[~lost], abs=1e-6, rel=0)
     assert lost.sum() in photons.info["dropped"].values()
     assert len(read(last, orbit=holed)) == 1

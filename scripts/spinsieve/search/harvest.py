@@ -48,5 +48,8 @@ class Harvest:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Harvest":
         """From `vars` of a harvest, after a round trip through JSON."""
-        peaks = {name: [Peak(*row[:3], tuple(row[3])) for row in values[name]] for name in _KEPT}  # type: ignore[call-arg,misc]
+        peaks = {
+            name: [Peak(*row)._replace(point=tuple(row[-1])) for row in values[name]]
+            for name in _KEPT
+        }
         return cls(**{**values, **peaks})

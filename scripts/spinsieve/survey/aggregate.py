@@ -159,7 +159,7 @@ def _account(rows: pd.DataFrame, records: list[dict[str, Any]], metadata: Entry)
     lines.append(
         f"\n{'PARTIAL: ' * metadata['partial']}{len(detections):,} detection(s) in "
         f"{len(records) - len(metadata['missing']):,} source(s): "
-        f"{metadata['n_trials']:.2g} trials, F > {metadata['threshold']:.1f} for alpha = {metadata['alpha']:g}"
-        + (f"; {flagged:,} more flagged" if flagged else "")
+        f"{metadata['n_trials']:.2g} trials, F > {metadata['threshold']:.1f} "
+        f"for alpha = {metadata['alpha']:g}" + (f"; {flagged:,} more flagged" if flagged else "")
     )
     return "\n".join([*lines, candidate_lines(detections)] if len(detections) else lines) + "\n"
