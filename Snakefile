@@ -1,4 +1,4 @@
-"""spinsieve: blind searches for pulsars in photon arrival times."""
+# spinsieve: blind searches for pulsars in photon arrival times.
 
 from snakemake.utils import min_version
 
