@@ -71,6 +71,7 @@ def test_a_very_bright_pulsar_is_one_finite_candidate(profile, fraction):
     assert rows[0]["f"] == pytest.approx(F0, abs=0.1 / SPAN)
     assert -np.inf < rows[0]["log10_p_single"] < -1000
     assert 60 < rows[0]["sigma_single"] < np.inf
+    assert rows[0]["pulsed_fraction"] == pytest.approx(fraction, abs=0.03)
 
 
 def test_two_equal_peaks_are_named_at_the_spin_in_the_box():

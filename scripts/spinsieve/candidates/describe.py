@@ -42,7 +42,6 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
     doubtful = not sure and power >= threshold and power > signal.peak.power + 0.1
     log10_p = trials.log10_p(signal.peak.power if doubtful else power)
     h, harmonics = fold.h_test(turns, weights)
-    excess = max(h + 4 * (harmonics - 1) - 2 * harmonics, 0.0)
     return {
         **row,
         **_sky_errors(space, point, covariance, row),
@@ -60,7 +59,7 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
         "weight_setting": signal.peak.setting,
         "h_test": h,
         "h_harmonics": harmonics,
-        "pulsed_fraction": math.sqrt(2 * excess * (weights @ weights)) / weights.sum(),
+        "pulsed_fraction": fold.pulsed_fraction(turns, weights, harmonics),
         "family": signal.echoes,
     }
 

@@ -55,6 +55,16 @@ def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
     return float(scores.max()), int(scores.argmax()) + 1
 
 
+def pulsed_fraction(turns: np.ndarray, weights: np.ndarray, harmonics: int) -> float:
+    """The share of the weighted photons above the lowest level of their profile."""
+    sums = np.array([term.sum() for term in harmonic_terms(turns, weights, harmonics)])
+    orders = np.arange(1, harmonics + 1)
+    # Many harmonics make the floor ripple with noise, so it is averaged over up to 0.2 of a turn.
+    smoothed = sums * np.sinc(orders * 0.2 * (1 - 1 / harmonics))
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(200) / 200, orders))
+    return min(float(-2 * (waves @ smoothed).real.min() / weights.sum()), 1.0)
+
+
 def power_plane(
     photons: Photons, row: Mapping[str, Any], f_offsets: np.ndarray, fdot_offsets: np.ndarray
 ) -> np.ndarray:
