@@ -102,3 +102,13 @@ def test_x_ray_pulsars_and_a_text_list(data_dir, tmp_path, cache):
     spins = {"B1509": 6.595709013, "SGR": 0.0960087, "M28A": 327.4056242}
     for row in rows[rows.significant].itertuples():
         assert row.f == pytest.approx(spins[row.source], abs=0.1 / spans[row.source])
+
+
+def test_a_wheel_carries_the_library_and_the_workflow(tmp_path):
+    run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path)], cwd=ROOT)
+    site = tmp_path / "site"
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
+    installed = {"cwd": tmp_path, "env": {"PYTHONPATH": str(site)}}
+    where = [sys.executable, "-c", "import spinsieve.shipped as s; print(s.ROOT)"]
+    assert run(where, **installed).strip() == str(site / "spinsieve/workflow")
+    assert "demo_sky" in run([*SPINSIEVE, "run", "-n"], **installed)
