@@ -5,6 +5,7 @@ Layers are numbered from 0, the coarsest. No action leads to layer 0, so 0 means
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,7 +92,11 @@ class Rule:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """The next layer for each value, or STOP."""
-        return np.array((STOP, *self.targets))[np.searchsorted(self.levels, values, "right")]
+        # For the few levels of a rule, this is several times as fast as a binary search.
+        actions = np.full(np.shape(values), STOP, np.int8)
+        for level, (old, new) in zip(self.levels, pairwise((STOP, *self.targets)), strict=True):
+            actions += (values >= np.float64(level)) * np.int8(new - old)
+        return actions
 
     @property
     def threshold(self) -> float:
@@ -124,12 +129,13 @@ def expected_work(
     hierarchy: Hierarchy, actions: np.ndarray, weights: np.ndarray, first: int = 0
 ) -> tuple[np.ndarray, float]:
     """The terms of equation 3 for one node of layer `first`: nodes by layer, and families."""
-    seen = observed(actions, first)
     nodes, families = np.zeros(hierarchy.depth), 0.0
     nodes[first] = 1
+    waiting = np.full(len(weights), first, actions.dtype)  # the next layer that each path observes
     for layer in range(first, hierarchy.depth - 1):
-        here = np.flatnonzero(seen[layer])
-        shares = np.bincount(actions[layer, here], weights[here], hierarchy.depth)
+        here = np.flatnonzero(waiting == layer)
+        waiting[here] = taken = actions[layer].take(here)
+        shares = np.bincount(taken, weights.take(here), hierarchy.depth)
         for target in hierarchy.targets(layer):
             opened = shares[target] * hierarchy.descendants(first, layer)
             nodes[target] += opened * hierarchy.descendants(layer, target)

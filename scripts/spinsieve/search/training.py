@@ -74,7 +74,8 @@ class Trainer:
         self._mixture = _Mixture(model, self._aims, highest)
 
         self._count = int(np.clip(1.6e9 / (model.photons * len(model.edges)), 25_000, 80_000))
-        self.held_out, signal = self._mixture.draw(self._count, self._rng, blocked=2.5)
+        # Few paths reach a layer that the strategy mostly jumps over, and its nodes count too.
+        self.held_out, signal = self._mixture.draw(self._count, self._rng, blocked=10)
         self._signals = np.flatnonzero(signal)
         leaves = self.held_out.values[-1, signal]
         bins = np.floor(np.log(np.clip(leaves, 6, highest)) / 0.12)
@@ -195,21 +196,16 @@ class _Mixture:
         shares = self._shares.copy()
         shares[1 : -len(self._signals)] *= blocked
         counts = np.ceil(shares * count).astype(int)
-        parts = [
-            self._sampler.draw(size, layer, strength, rng)
-            for size, (layer, strength) in zip(counts, self._components, strict=True)
-        ]
-        values = np.hstack([part[0] for part in parts])
-        n = self._sampler.model.photons
-        ratios = np.vstack(
-            [
-                np.zeros(counts.sum()),
-                np.hstack([part[1] for part in parts]),
-                _coherent_log_ratio(self._signals[:, None], values[-1].astype(float), n),
-            ]
-        )
-        signal = np.arange(counts.sum()) >= counts[: -len(self._signals)].sum()
-        return Paths(values, mixture_weights(ratios, counts / counts.sum())), signal
+        total, n = counts.sum(), self._sampler.model.photons
+        values, weights = [], []
+        for size, (layer, strength) in zip(counts, self._components, strict=True):
+            part, tilted = self._sampler.draw(size, layer, strength, rng)
+            coherent = _coherent_log_ratio(self._signals[:, None], part[-1].astype(float), n)
+            ratios = np.vstack([np.zeros(size), tilted, coherent])
+            values.append(part)
+            weights.append(mixture_weights(ratios, counts / total) * size / total)
+        signal = np.arange(total) >= counts[: -len(self._signals)].sum()
+        return Paths(np.hstack(values), np.hstack(weights)), signal
 
 
 def _coherent_log_ratio(strength: Any, power: np.ndarray, photons: int) -> np.ndarray:
