@@ -29,5 +29,10 @@ onstart:
     RUN.begin()
 
 
+onsuccess:
+    print(RUN.account())
+
+
 onerror:
+    print(RUN.account())
     print(RUN.failed(), file=sys.stderr)

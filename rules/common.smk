@@ -3,7 +3,7 @@ from pathlib import Path
 
 from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
-from spinsieve.survey.faults import Run
+from spinsieve.survey.run import Run
 from spinsieve.survey.staleness import Staleness
 from spinsieve.survey.workflow import DEMO, Survey
 
@@ -32,6 +32,8 @@ SURVEY = open_survey()
 RUN = Run(SURVEY)
 STALE = Staleness(SURVEY, Path(".snakemake/stale") if MAIN else None)
 
+if MAIN and SURVEY.demo and "paper" not in sys.argv:
+    print("No catalog is given, by --config or --configfile, so this is the demo.")
 if DRY_RUN:
     print(SURVEY.forecast())
 

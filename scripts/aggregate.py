@@ -1,5 +1,6 @@
 """Rules `aggregate` and `partial`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spinsieve.survey.jobs import job
@@ -7,10 +8,13 @@ from spinsieve.survey.jobs import job
 if TYPE_CHECKING:
     snakemake: Any = None
 
-with job(snakemake.log[0]):
+with job(snakemake.log[0]) as log:
     from spinsieve.survey.aggregate import aggregate
 
     partial = snakemake.rule == "partial"
-    names = ("candidates", "sources")
-    files = [f"results/partial_{n}.parquet" if partial else snakemake.output[n] for n in names]
-    print(aggregate("results", files[0], files[1], partial=partial, **snakemake.params.settings))
+    so_far = [Path(f"results/partial_{name}.parquet") for name in ("candidates", "sources")]
+    for path in so_far:
+        path.unlink(missing_ok=True)
+    candidates, sources = so_far if partial else snakemake.output
+    settings = snakemake.params.settings
+    log.info(aggregate("results", candidates, sources, partial=partial, **settings))

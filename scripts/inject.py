@@ -7,7 +7,7 @@ from spinsieve.survey.jobs import job
 if TYPE_CHECKING:
     snakemake: Any = None
 
-with job(snakemake.log[0], snakemake.wildcards.id):
+with job(snakemake.log[0], snakemake.wildcards.id) as log:
     from spinsieve.survey.injection import inject_source
 
     inject_source(
@@ -17,3 +17,4 @@ with job(snakemake.log[0], snakemake.wildcards.id):
         snakemake.output.figure,
         **dict(snakemake.params.items()),
     )
+    log.info("The share recovered is in %s and %s.", *snakemake.output)

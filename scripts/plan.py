@@ -7,8 +7,8 @@ from spinsieve.survey.jobs import job
 if TYPE_CHECKING:
     snakemake: Any = None
 
-with job(snakemake.log[0]):
+with job(snakemake.log[0]) as log:
     from spinsieve.survey.planning import plan_survey
 
     files = "results/plan.parquet", "results/plan_curve.parquet"
-    print(plan_survey("results", *files, **dict(snakemake.params.items())))
+    log.info(plan_survey("results", *files, **dict(snakemake.params.items())))

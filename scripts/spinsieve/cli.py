@@ -1,8 +1,6 @@
 """The `spinsieve` command."""
 
 import argparse
-import hashlib
-import json
 import logging
 import os
 import re
@@ -14,6 +12,7 @@ from spinsieve import __version__
 from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
 from spinsieve.shipped import ROOT
+from spinsieve.survey.arguments import for_snakemake
 from spinsieve.survey.jobs import show_progress, single_threaded_blas
 from spinsieve.tables import atomic
 
@@ -29,7 +28,6 @@ _COLUMNS = {
     "fdot_max": "highest",
     "position_error": "95%% radius in degrees to search the position in",
 }
-_SETS_CORES = re.compile(r"-[cj]\w*|--(cores|jobs|profile|executor)(=.*)?")
 
 
 def main() -> None:
@@ -77,36 +75,8 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _run(arguments: list[str]) -> None:
-    passed: list[str] = []
-    option = ""
-    for argument in arguments:
-        if argument.startswith("-"):
-            option = argument
-        elif option in ("--configfile", "--configfiles"):
-            # Snakemake would take a target after the file for another file.
-            if not os.path.isfile(argument) and passed[-1] != option:
-                passed.insert(0, argument)
-                continue
-            argument = _as_snakemake_reads_it(argument)
-        elif (option, argument) == ("--profile", "slurm") and not os.path.isdir(argument):
-            argument = str(ROOT / "profiles" / "slurm")
-        passed.append(argument)
-    if not any(map(_SETS_CORES.fullmatch, arguments)):
-        passed += ["--cores", "all"]
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *passed]
-    os.execv(sys.executable, command)
-
-
-def _as_snakemake_reads_it(path: str) -> str:
-    """The config file, or a copy as JSON where Snakemake's reader would stumble."""
-    settings, content = read_config_file(path), Path(path).read_bytes()
-    if content.isascii() and not set(content) & set(b"\0\t"):
-        return path
-    # Cluster jobs read it too, so it must be on the shared file system and outlive this process.
-    copy = Path(".snakemake", f"config-{hashlib.sha256(content).hexdigest()[:16]}.json").resolve()
-    with atomic(copy) as temporary:
-        temporary.write_text(json.dumps(settings), encoding="ascii")
-    return str(copy)
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+    os.execv(sys.executable, [*command, *for_snakemake(arguments)])
 
 
 def _search(options: argparse.Namespace) -> None:

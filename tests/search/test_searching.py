@@ -137,7 +137,7 @@ def test_budget_and_price_choose_along_the_curve(choice):
     assert priced.plan.cpu_seconds == point["cpu_seconds"]
 
 
-def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatch):
+def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatch, caplog):
     photons = photons_at(pulsed_times(noise(0).time, 17.3, -2e-11, 0.4, np.random.default_rng(3)))
     whole = find(photons, choice.plan)
     assert whole[0]["f"] == pytest.approx(17.3, abs=1 / PAPER_SPAN)
@@ -150,7 +150,10 @@ def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatc
 
     monkeypatch.setattr(running, "CHECKPOINT_SECONDS", 0.0)
     saved, units, done = tmp_path / "progress", run.shard(), []
-    run.run(units[:5], saved, "this")
+    with caplog.at_level("INFO", "spinsieve.progress"):
+        run.run(units[:5], saved, "this")
+    assert [text.split("%")[0] for text in caplog.messages] == ["20", "40", "60", "80", "100"]
+    assert caplog.messages[-1].endswith("0:00:00 left")
     plain = run._search
     monkeypatch.setattr(run, "_search", lambda unit: done.append(unit) or plain(unit))
     assert repr(candidates_of(photons, run, run.run(units, saved, "this"))) == repr(whole)

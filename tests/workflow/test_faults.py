@@ -8,6 +8,7 @@ import time
 import psutil
 import pytest
 
+from eventfiles import RAW, TIMES, table, write
 from spinsieve.tables import read_metadata
 
 
@@ -25,6 +26,10 @@ def test_broken_files_stop_only_their_own_sources(finished):
     assert set(finished.table("partial_candidates").source) == {"PSR A", "late"}
     metadata = read_metadata(finished.path / "results/partial_candidates.parquet")
     assert (metadata["partial"], metadata["missing"]) == (True, ["noise", "gone"])
+
+    del finished.rows[1:3]
+    assert "1 detection(s) in 2" in finished.run("aggregate")
+    assert not list(finished.path.glob("results/partial*"))
 
 
 def test_all_faults_are_told_together_before_any_job(folder):
@@ -53,3 +58,12 @@ def test_a_run_killed_in_any_stage_ends_as_a_clean_one(finished, original, log):
     assert "Done." not in started.read_text()
     finished.run("aggregate")
     assert finished.table().equals(original.table())
+
+
+def test_a_broken_shared_file_leaves_no_stale_tables(finished):
+    week = write(finished.path / "week.fits", table("EVENTS", RAW, TIME=TIMES, RA=TIMES, DEC=TIMES))
+    week.write_bytes(week.read_bytes()[:9000])
+    finished.config["events"] = "week.fits"
+    finished.rows[1]["events"] = ""
+    assert "week.fits" in finished.run("aggregate", ok=False).partition("These jobs failed:")[2]
+    assert not (finished.path / "results/candidates.parquet").exists()

@@ -150,16 +150,20 @@ def _account(rows: pd.DataFrame, records: list[dict[str, Any]], metadata: Entry)
         for remark in filter(None, [*unsearched, *record["warnings"].split("\n")]):
             remarks[remark].append(record["source"])
     commonest = sorted(remarks.items(), key=lambda item: -len(item[1]))
-    lines = [columns([[f"{some_of(names)}: {remark}"]]) for remark, names in commonest[:10]]
+    lines = [
+        columns([[f"{some_of(names)}: {remark.removeprefix(f'{names[0]}: ')}"]])
+        for remark, names in commonest[:10]
+    ]
     if len(commonest) > 10:
         lines.append(f"{len(commonest) - 10:,} more remarks are in the table of sources.")
 
     detections = rows[rows.significant]
     flagged = ((rows.log10_p_survey <= math.log10(metadata["alpha"])) & ~rows.significant).sum()
+    level = f", F > {metadata['threshold']:.1f} for alpha = {metadata['alpha']:g}"
     lines.append(
         f"\n{'PARTIAL: ' * metadata['partial']}{len(detections):,} detection(s) in "
         f"{len(records) - len(metadata['missing']):,} source(s): "
-        f"{metadata['n_trials']:.2g} trials, F > {metadata['threshold']:.1f} "
-        f"for alpha = {metadata['alpha']:g}" + (f"; {flagged:,} more flagged" if flagged else "")
+        f"{metadata['n_trials']:.2g} trials{level if metadata['n_trials'] else ''}"
+        + (f"; {flagged:,} more flagged" if flagged else "")
     )
     return "\n".join([*lines, candidate_lines(detections)] if len(detections) else lines) + "\n"

@@ -15,7 +15,7 @@ FAILED, DONE = "Failed: ", "Done."
 
 
 @contextmanager
-def job(log_file: str, label: str = "") -> Iterator[None]:
+def job(log_file: str, label: str = "") -> Iterator[logging.Logger]:
     """Log to `log_file`, show progress under `label`, and exit with one line for bad input.
 
     Import the stage within this block: a process is set up here before NumPy loads.
@@ -30,7 +30,7 @@ def job(log_file: str, label: str = "") -> Iterator[None]:
     log.addHandler(logging.FileHandler(log_file, "w", encoding="utf-8"))
     show_progress(label)
     try:
-        yield
+        yield log
     except Exception as error:
         reason = str(error)
         if not isinstance(error, InputError):

@@ -34,6 +34,9 @@ def choose_strategy(
     usable = int((photons.weights > 0).sum(axis=1).min())
     if usable < max(box["min_photons"], 3):
         content = no_strategy(f"too few photons ({usable})", len(photons))
+        if dropped := photons.info.get("dropped"):
+            reason = max(dropped, key=dropped.get)
+            content["warnings"].append(f"The commonest cause of dropping a photon: {reason}.")
     elif photons.span == 0:
         content = no_strategy("all photons have the same time", len(photons))
     else:

@@ -21,6 +21,7 @@ from spinsieve.photons.peek import peek
 from spinsieve.search.estimate import Estimate, estimate
 from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, archive_files
 from spinsieve.survey.known import read_known
+from spinsieve.survey.words import some_of
 
 # Raise a stage's version when the same settings would give another result.
 VERSIONS = {"index": 1, "preprocess": 1, "strategy": 1, "search": 1, "aggregate": 1}
@@ -213,7 +214,8 @@ class Survey:
             days = self.config["simulate"]["days"]
             lines["Not sized"] = (
                 f"{len(self.unsized):,} source(s) without readable headers count as "
-                f"{_USUAL_PHOTONS:,} photons over {days:g} days"
+                f"{_USUAL_PHOTONS:,} photons over {days:g} days. Check the files of "
+                + some_of([s["name"] for key, s in self.sources.items() if key in self.unsized])
             )
         body = "".join(f"  {label:<18}{text}\n" for label, text in lines.items())
         return f"The whole survey, from file headers (the target `plan` refines this):\n{body}"

@@ -19,7 +19,7 @@ def concise(value: float | None, error: float | None) -> str:
     last = int(f"{error:.1e}".partition("e")[2]) - 1
     decimals = max(exponent - last, 0)
     digits = round(error / 10.0 ** (exponent - decimals))
-    text = f"{value / 10.0**exponent:.{decimals}f}({digits})"
+    text = f"{value / 10.0**exponent:z.{decimals}f}({digits})"
     return f"{text}e{exponent}" if exponent else text
 
 
