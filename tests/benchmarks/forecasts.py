@@ -21,15 +21,13 @@ for name in sys.argv[1:] or PROBLEMS:
 
     started = time.process_time()
     search = prepare(photons, plan)
-    harvest = search.run(search.shard()[:: math.ceil(plan.cpu_seconds / 30)])
-    scale = plan.nodes[plan.first] / harvest.nodes[plan.first]
+    harvest = search.run(search.shard())
     candidates_of(photons, search, harvest)
-    seconds = time.process_time() - started + (scale - 1) * harvest.cpu_seconds
     print(
-        f"{name}: CPU {seconds:.3g} s for {plan.cpu_seconds:.3g} s predicted ({1 / scale:.0%} run)"
+        f"{name}: CPU {time.process_time() - started:.3g} s for {plan.cpu_seconds:.3g} s predicted"
     )
     layers = zip(plan.tree.blocks, harvest.nodes, plan.nodes, strict=True)
-    print("  nodes:", ", ".join(f"{n}: {scale * a / b:.2f} of {b:.2g}" for n, a, b in layers if b))
+    print("  nodes:", ", ".join(f"{n}: {a / b:.2f} of {b:.2g}" for n, a, b in layers if b))
 
     fraction = math.sqrt(2 * plan.threshold / effective_photons(photons.weights[0]))
     trials = run_trials(photons, plan, fraction, sinusoid, 4000 if len(photons) < 5000 else 2000)

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,14 +36,17 @@ def year_of_photons():
     rng, span = np.random.default_rng(0), (3e8, 3e8 + 365.25 * 86400)
     rows, towards = spacecraft.live_rows(*span), direction(RA, DEC)
     time = rows[rng.integers(0, len(rows), 40 * PHOTONS), 0] + rng.uniform(0, 30, 40 * PHOTONS)
-    time = np.sort(time[rng.random(len(time)) < spacecraft.acceptance(time, towards)][:PHOTONS])
-    energy = 10 ** rng.normal(3, 0.4, PHOTONS)
-    caught = Caught(time, energy, np.tile(towards[:, None], PHOTONS), np.zeros(PHOTONS))
+    time = np.sort(time[rng.random(len(time)) < spacecraft.acceptance(time, towards)])
+    energy = 10 ** rng.normal(3, 0.4, len(time))
+    caught = Caught(time, energy, np.tile(towards[:, None], len(time)), np.zeros(len(time)))
     with tempfile.TemporaryDirectory() as folder:
         events, orbit = Path(folder, "events.fits"), Path(folder, "orbit.fits")
         write_events(events, caught, spacecraft.good_time(rows, *span), span)
         write_orbit(orbit, rows, span)
-        return photons_of(events, RA, DEC, orbit=[str(orbit)])
+        photons = photons_of(events, RA, DEC, orbit=[str(orbit)])
+    chosen = np.sort(rng.choice(len(photons), PHOTONS, replace=False))
+    arrays = ("time", "weights", "observer", "sun")
+    return replace(photons, **{name: getattr(photons, name)[..., chosen] for name in arrays})
 
 
 def two_stages(photons, threshold, budget, trainers):
