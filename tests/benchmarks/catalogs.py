@@ -134,8 +134,8 @@ def jobs():
 
 
 def merge():
-    """`aggregate` and the report, on 7,195 copies of real results at the catalog's positions."""
-    config = {**fourth_catalog(10), "search": NARROW}
+    """`aggregate` and the report, on 7,195 copies of noise results at the catalog's positions."""
+    config = {**fourth_catalog(10), "search": NARROW, "simulate": {"pulsars": 0}}
     workflow(config, "simulate")
     workflow(config, "aggregate")
     real = [
@@ -155,7 +155,7 @@ def merge():
         "from spinsieve.survey.report.page import write_report\n"
         "files, config = ('many/candidates.parquet', 'many/sources.parquet'), load_config({})\n"
         f"roster = {roster!r}\n"
-        "aggregate('many', *files, roster=roster, alpha=1e-9, flags=config['flags'], stamp='')\n"
+        "aggregate('many', *files, roster=roster, alpha=0.05, flags=config['flags'], stamp='')\n"
         "write_report(*files, 'many/report.html', 'many/plots', config)\n"
     )
     _, cpu, _, memory = measured("merge.py")
