@@ -3,10 +3,12 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
+from eventfiles import RAW, START, TIMES, orbit_file, table, write
 from spinsieve.tables import read_json, read_metadata
-from surveys import outputs
+from surveys import outputs, run
 
 
 def test_the_tables_follow_the_contract(original):
@@ -80,3 +82,24 @@ def test_plan_stops_at_the_strategies_and_injection_uses_them(folder):
     assert folder.table("plan").cpu_seconds[1] == strategy["cpu_seconds"]
     recovered = folder.table("injection/noise").recovered
     assert recovered.iloc[0] < 0.5 < 0.9 < recovered.iloc[-1]
+
+
+def test_the_jobs_of_a_source_import_only_what_they_need(finished, tmp_path_factory):
+    # Python runs sitecustomize in every process, so each job tells what it had loaded by its end.
+    site = tmp_path_factory.mktemp("site")
+    (site / "sitecustomize.py").write_text(
+        "import atexit, pathlib, sys\n"
+        "name = pathlib.Path(sys.orig_argv[-1]).stem.rpartition('.')[2]\n"
+        "atexit.register(lambda: pathlib.Path(__file__).with_name(name).write_text(\n"
+        "    ' '.join(sys.modules)))\n"
+    )
+    orbit_file(finished.path / "orbit.fits", START + np.arange(-60, 10_060, 30.0))
+    write(finished.path / "raw.fits", table("EVENTS", RAW, TIME=TIMES))
+    finished.rows[1] = {"name": "raw", "ra": 1, "dec": 2, "events": "raw.fits"}
+    finished.rows[1]["orbit"] = "orbit.fits"
+    finished.run("aggregate")  # fits the strategy
+    run(finished.command("aggregate", "--config", "rerun=raw"), env={"PYTHONPATH": str(site)})
+
+    heavy = {"astropy", "astropy.time", "matplotlib", "numba", "pandas", "scipy.stats", "sklearn"}
+    for job, needed in {"preprocess": {"astropy"}, "strategy": set(), "search": {"numba"}}.items():
+        assert heavy & set((site / job).read_text().split()) == needed
