@@ -184,3 +184,11 @@ def test_h_test_is_pints():
     rng = np.random.default_rng(8)
     turns, weights = rng.vonmises(0, 1, 300) / np.pi % 1, rng.random(300)
     assert fold.h_test(turns, weights)[0] == pytest.approx(eventstats.hmw(turns, weights))
+
+
+def test_the_papers_set_up_gives_the_same_row_although_it_counts_from_the_start():
+    photons, box = photons_at(base(count=150, fraction=1.0)), SearchBox(2.3, 2.4, -2e-7, 0)
+    ours = search(photons, box)[1][0]
+    theirs = search(photons, box, **{"method": "paper", "lambda": 0.1})[1][0]
+    assert theirs["f"] == pytest.approx(ours["f"], abs=0.1 * ours["f_error"])
+    assert theirs["f_error"] == pytest.approx(ours["f_error"], rel=0.05)

@@ -35,7 +35,7 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
 
     row = _ephemeris(photons, space, point / signal.harmonic)
     covariance = climber.covariance(point, sides, orders)
-    errors = np.sqrt(np.diag(covariance)) / signal.harmonic
+    errors = _errors_at(photons.middle - space.origin, covariance) / signal.harmonic
     turns = fold.phases(photons, row)
     power = fold.power(signal.harmonic * turns, weights)
     # Part of a weak signal's power may be the echo of a stronger one. That part is no evidence.
@@ -138,6 +138,13 @@ def _ephemeris(photons: Photons, space: Space, spin: np.ndarray) -> dict[str, fl
         "ra": ra,
         "dec": dec,
     }
+
+
+def _errors_at(wait: float, covariance: np.ndarray) -> np.ndarray:
+    """One sigma of each parameter, with the frequency taken `wait` seconds after the origin."""
+    variances = np.diag(covariance).copy()
+    variances[F] += np.nan_to_num(2 * wait * covariance[F, FDOT] + wait**2 * variances[FDOT])
+    return np.sqrt(variances)
 
 
 def true_turns(photons: Photons, space: Space, point: np.ndarray) -> np.ndarray:
