@@ -192,3 +192,13 @@ def test_the_papers_set_up_gives_the_same_row_although_it_counts_from_the_start(
     theirs = search(photons, box, **{"method": "paper", "lambda": 0.1})[1][0]
     assert theirs["f"] == pytest.approx(ours["f"], abs=0.1 * ours["f_error"])
     assert theirs["f_error"] == pytest.approx(ours["f_error"], rel=0.05)
+
+
+@pytest.mark.parametrize(("fdot", "profile"), [(-1e-10, sinusoid), (1e-11, double)])
+def test_a_bright_pulsar_whose_drift_is_outside_the_box_is_one_row_at_its_own_spin(fdot, profile):
+    rng = np.random.default_rng(0)
+    time = pulsed_times(even_times(rng, 4000, FORTNIGHT), 9.77, fdot, 0.9, rng, profile)
+    (row,) = search(photons_at(time), SearchBox(9.769, 9.771, -5e-11, 0, (1, 2)))[1]
+    assert not row["flag"]
+    assert row["f"] == pytest.approx(9.77, abs=4 * row["f_error"])
+    assert row["fdot"] == pytest.approx(fdot, abs=min(4 * row["fdot_error"], 1e-12))

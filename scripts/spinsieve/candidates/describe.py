@@ -1,21 +1,19 @@
 """A signal's final parameters, their uncertainties, and what follows from them."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spinsieve.candidates import fold
+from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.refine import FIRST, Climber
 from spinsieve.candidates.sifting import Signal
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, frame
 from spinsieve.photons.data import Photons
-
-# A signal this far above its source's threshold is significant in any survey, so the trials no
-# longer bind how it is refined.
-_SURE = 40.0
 
 _ECLIPTIC_POLE = frame(270.0, 66.560719)[0]
 _ARCSEC = math.radians(1 / 3600)
@@ -26,11 +24,12 @@ _INERTIA = 1e45  # g cm^2
 def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -> dict[str, Any]:
     """A row of the table of candidates, but for its source and rank."""
     weights = photons.weights[signal.peak.setting]
+    space = replace(space, box=signal.box or space.box)
     climber = Climber(space, weights)
     limits = space.limits_at(signal.peak.harmonic, signal.point)
     sides = limits[1] - limits[0]
     sides[F] = np.inf
-    sure = signal.peak.power >= threshold + _SURE and not signal.flag
+    sure = signal.peak.power >= threshold + SURE and not signal.flag
     point, orders = _polished(photons, climber, signal, sure)
 
     row = _ephemeris(photons, space, point / signal.harmonic)

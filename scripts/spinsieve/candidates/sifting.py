@@ -10,10 +10,12 @@ from functools import partial
 import numpy as np
 
 from spinsieve.candidates import artefacts
+from spinsieve.candidates.beyond import followed
 from spinsieve.candidates.echoes import flatten, is_echo
 from spinsieve.candidates.fold import power
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.spin import harmonic_of
+from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.direct import coherent_power
 from spinsieve.periodicity.space import F
 from spinsieve.photons.data import Photons
@@ -34,12 +36,14 @@ class Signal:
         peak: With the F that is left once stronger signals are removed.
         harmonic: Of the spin.
         echoes: Peaks above the threshold that were put down to this signal.
+        box: Where the signal lies outside the box of the search, one that holds it.
     """
 
     peak: Peak
     harmonic: int
     flag: str = ""
     echoes: int = 0
+    box: SearchBox | None = None
 
     @property
     def point(self) -> np.ndarray:
@@ -97,8 +101,9 @@ class Sifter:
                 weak.append(peak)
                 continue
             taken += 1
+            peak, box = followed(self._space, self._weights[peak.setting], peak)
             peak, harmonic = self._named(peak)
-            signal = self._parent(peak) or self._add(peak, harmonic)
+            signal = self._parent(peak) or self._add(peak, harmonic, box)
             strong = self._count_strong(peaks)
             if signal.flag == artefacts.CLOCK:
                 # All photons have one phase there, so no weights can remove it.
@@ -173,8 +178,8 @@ class Sifter:
                 return signal
         return None
 
-    def _add(self, peak: Peak, harmonic: int) -> Signal:
-        signal = Signal(peak, harmonic)
+    def _add(self, peak: Peak, harmonic: int, box: SearchBox | None = None) -> Signal:
+        signal = Signal(peak, harmonic, box=box)
         signal.flag = artefacts.explain(
             self._photons,
             self._space,

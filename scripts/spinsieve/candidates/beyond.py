@@ -1,0 +1,73 @@
+"""Follows a peak to a pulsar whose drift lies outside the box.
+
+A bright pulsar still shows inside, wherever a trial frequency meets its own for a while. Left
+there, it would be reported once or several times, with a wrong spin and small uncertainties.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spinsieve.candidates.limits import effective_photons
+from spinsieve.candidates.refine import Climber
+from spinsieve.periodicity.box import SearchBox
+from spinsieve.periodicity.space import FDOT, F, Space
+from spinsieve.search.harvest import Peak
+
+# A signal this far above its source's threshold is significant in any survey, so the trials no
+# longer bind where it is looked for.
+SURE = 40.0
+
+_MOST_DRIFT = 2e-9  # Hz/s; the Crab's fifth harmonic has less
+_MOST_CELLS = 1000  # of 1/T^2; this bounds the time taken
+
+
+def followed(space: Space, weights: np.ndarray, peak: Peak) -> tuple[Peak, SearchBox | None]:
+    """A far stronger peak whose frequency crosses that of `peak`, and a box that holds it.
+
+    Where there is none: `peak`, and no box.
+    """
+    point, span = np.array(peak.point), float(np.ptp(space.time))
+    # A drift that is off by k cells keeps 1/k of the power, and noise may have added to that.
+    cells = min(16 * effective_photons(weights) / peak.power, _MOST_DRIFT * span**2, _MOST_CELLS)
+    if cells < 4:
+        return peak, None
+    middle = space.time[0] + span / 2
+    phasors = weights * np.exp(2j * np.pi * (space.basis @ point % 1)) / np.linalg.norm(weights)
+    cycles, drift, power = _best_crossing(phasors, (space.time - middle) / span, cells)
+    point[[F, FDOT]] += cycles / span - drift * middle / span**2, drift / span**2
+    if power < peak.power + SURE or point[F] < peak.point[F] / 2:
+        return peak, None
+
+    box = _holding(space.box, point / peak.harmonic, span)
+    wider = replace(space, box=box)
+    top, power = Climber(wider, weights).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
+    if power < peak.power + SURE:
+        return peak, None
+    return peak._replace(power=power, point=tuple(top.tolist())), box
+
+
+def _best_crossing(phasors: np.ndarray, time: np.ndarray, cells: float) -> tuple[float, ...]:
+    """The offsets in 1/T and 1/T^2 that give most power, and that F. `time` is within +-1/2."""
+    size = 2 ** math.ceil(math.log2(4 * cells + 16))
+    bins = np.minimum(((time + 0.5) * size).astype(int), size - 1)
+    binned = np.bincount(bins, phasors.real, size) + 1j * np.bincount(bins, phasors.imag, size)
+    bend = ((np.arange(size) + 0.5) / size - 0.5) ** 2 / 2
+    cycles, best = np.fft.fftfreq(2 * size, 1 / size), []
+    for drift in np.arange(-cells, cells, 2.0):
+        sums = np.fft.ifft(binned * np.exp(2j * np.pi * drift * bend), 2 * size, norm="forward")
+        powers = 2 * np.abs(sums) ** 2 * (np.abs(cycles) <= abs(drift) / 2 + 2)
+        best.append((cycles[powers.argmax()], drift, powers.max()))
+    return max(best, key=lambda row: row[-1])
+
+
+def _holding(box: SearchBox, spin: np.ndarray, span: float) -> SearchBox:
+    """`box`, widened to hold the whole peak at `spin`."""
+    return replace(
+        box,
+        f_min=min(box.f_min, spin[F] - 2 / span),
+        f_max=max(box.f_max, spin[F] + 2 / span),
+        fdot_min=min(box.fdot_min, spin[FDOT] - 8 / span**2),
+        fdot_max=max(box.fdot_max, spin[FDOT] + 8 / span**2),
+    )
