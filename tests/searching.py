@@ -38,6 +38,13 @@ def windowed_times(rng, count, span, period=5760.0, visible=0.5):
     return np.sort((orbits + visible * rng.random(count)) * period)
 
 
+def flickering_times(rng, span, photons_per_flare, seconds):
+    """1,500 short flares over 4,000 steady photons."""
+    flares = np.repeat(rng.uniform(0, span, 1500), photons_per_flare)
+    flares += rng.exponential(seconds, len(flares))
+    return np.sort(np.r_[flares, even_times(rng, 4000, span)])
+
+
 def orbiting(time, weights=None, ra=80.0, dec=50.0):
     """Photons that were seen from a circular orbit in the ecliptic."""
     angle, tilt = 2 * np.pi * time / YEAR, np.radians(23.44)

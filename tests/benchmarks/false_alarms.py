@@ -9,7 +9,7 @@ import numpy as np
 from problems import Problem, with_error
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from searching import YEAR, even_times, orbiting, photons_at, windowed_times
+from searching import YEAR, even_times, flickering_times, orbiting, photons_at, windowed_times
 from spinsieve.candidates.finding import find
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.box import SearchBox
@@ -38,6 +38,7 @@ CASES = {
     "weights U³": (lambda r: photons_at(even_times(r, 1000, SPAN), r.random(1000) ** 3), SMALL),
     "gaps": (lambda r: photons_at(gapped(r, 1000)), SMALL),
     "30 photons": (lambda r: photons_at(even_times(r, 30, SPAN)), SMALL),
+    "flickering": (lambda r: photons_at(flickering_times(r, 1e4, 4, 0.1)), SearchBox(1, 6, 0, 0)),
     "a year, with sky and braking": (lambda r: orbiting(even_times(r, 1000, YEAR)), SKY),
 }
 

@@ -8,6 +8,7 @@ from searching import (
     binomial_bound,
     blocked_power,
     even_times,
+    flickering_times,
     orbiting,
     photons_at,
     search,
@@ -122,13 +123,25 @@ def test_a_quantised_clock_is_flagged_and_hides_no_pulsar(pulsar):
     assert [round(row["f"], 4) for row in detections(strong)] == [F0] * pulsar
 
 
-def test_flickering_is_not_a_detection():
-    rng = np.random.default_rng(5)
-    flares = np.repeat(rng.uniform(0, SPAN, 3000), 8)
-    time = np.sort(np.r_[flares + rng.exponential(0.02, len(flares)), even_times(rng, 9000, SPAN)])
-    _, strong, _ = search(photons_at(time), SearchBox(1, 6, 0, 0))
-    assert strong
-    assert not detections(strong)
+@pytest.mark.parametrize(("photons_per_flare", "seconds"), [(8, 0.005), (4, 0.1), (2, 0.005)])
+def test_flickering_is_not_a_detection(photons_per_flare, seconds):
+    rng, loud, alarms = np.random.default_rng(5), 0, 0
+    for _ in range(20):
+        time = flickering_times(rng, SPAN, photons_per_flare, seconds)
+        strong = search(photons_at(time), SearchBox(1, 6, 0, 0))[1]
+        loud, alarms = loud + bool(strong), alarms + bool(detections(strong))
+    assert loud >= 15
+    assert alarms / 20 <= 0.05 + binomial_bound(0.05, 20)
+
+
+def test_a_pulsar_in_raised_noise_is_found_and_judged_against_that_noise():
+    rng = np.random.default_rng(6)
+    pulses = pulsed_times(even_times(rng, 700, SPAN), F0, 0, 1.0, rng, sinusoid)
+    time = np.sort(np.r_[flickering_times(rng, SPAN, 2, 0.005), pulses])
+    (row,) = detections(search(photons_at(time), SearchBox(1, 6, 0, 0))[1])
+    assert row["f"] == pytest.approx(F0, abs=1 / SPAN)
+    level = 1 + 3000 / len(time)  # from the photons that come in pairs
+    assert row["log10_p_single"] == pytest.approx(-row["power"] / level / 4.605, rel=0.1)
 
 
 def test_each_weight_setting_is_searched_and_counted():
@@ -202,3 +215,9 @@ def test_a_bright_pulsar_whose_drift_is_outside_the_box_is_one_row_at_its_own_sp
     assert not row["flag"]
     assert row["f"] == pytest.approx(9.77, abs=4 * row["f_error"])
     assert row["fdot"] == pytest.approx(fdot, abs=min(4 * row["fdot_error"], 1e-12))
+
+
+def test_peaks_a_quarter_turn_apart_are_named_at_the_spin_though_2f_holds_no_power():
+    time = base(fraction=0.3, profile=lambda turns: needle(turns) + needle(turns - 0.25))
+    _, strong, _ = search(photons_at(time), SearchBox(9, 10, -8e-7, 0))
+    assert [(round(row["f"], 4), row["harmonic"]) for row in strong] == [(F0, 4)]

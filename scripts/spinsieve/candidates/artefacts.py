@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from spinsieve.periodicity.direct import coherent_power
+from spinsieve.candidates.fold import binned_phasors
+from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons
 
@@ -18,6 +19,7 @@ _LOW_ORBITS = (5_300.0, 6_100.0)  # seconds: the periods of low Earth orbits
 _ORBIT_HARMONICS = 40
 _MIN_CYCLES = 8
 _MIN_GAP = 10.0  # seconds
+_NOISE_REACHES = (256, 8192)  # in 1/T, to each side
 
 
 def clock_step(space: Space, point: np.ndarray) -> float | None:
@@ -89,13 +91,23 @@ def _made_by_gaps(space: Space, weights: np.ndarray, point: np.ndarray, threshol
 
 
 def noise_level(space: Space, weights: np.ndarray, point: np.ndarray) -> float:
-    """The mean F at frequencies around `point`, over that of white noise; 1 unless clearly more."""
-    span = float(np.ptp(space.time))
-    reach = min(256 / span, point[F] / 2)
-    offsets = np.linspace(3 / span, reach, min(128, max(int(reach * span) - 3, 0)))
-    if not len(offsets):
-        return 1.0
-    points = np.tile(point, (2 * len(offsets), 1))
-    points[:, F] += np.r_[offsets, -offsets]
-    level = float(np.median(coherent_power(points, space.basis, weights))) / (2 * math.log(2))
-    return level if math.log(level) > 4 * 1.44 / math.sqrt(len(points)) else 1.0
+    """The mean F at frequencies around `point`, over that of white noise; 1 unless clearly more.
+
+    A narrow band shows a hump, and a wide one a slight excess, which matters as much at F = 60.
+    """
+    span, size = float(np.ptp(space.time)), 8 * max(_NOISE_REACHES)
+    binned = binned_phasors(space.time, space.basis @ point, weights, size)
+    # The peak itself is taken out, with the sidebands that gaps give it.
+    window = binned_phasors(space.time, np.zeros(len(weights)), weights, size)
+    binned -= window * (binned.sum() / window.sum())
+    powers, level = 2 * np.abs(np.fft.fft(binned, 2 * size)) ** 2, 1.0
+    for most in _NOISE_REACHES:
+        offsets = np.arange(6, int(min(2 * most, point[F] * span)))  # in steps of 1/2T
+        if len(offsets):
+            found = float(np.median(powers[np.r_[offsets, -offsets]])) / (2 * math.log(2))
+            # A mean over n frequencies varies like F in n blocks; a median 1.44 times as much.
+            spread = Noise.of(weights, block_edges(space.time, len(offsets))).sd / 2
+            error = 1.44 * max(spread, len(offsets) ** -0.5)
+            if found > math.exp(3.5 * error):
+                level = max(level, found)
+    return level

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinsieve.candidates.fold import binned_phasors
 from spinsieve.candidates.limits import effective_photons
 from spinsieve.candidates.refine import Climber
 from spinsieve.periodicity.box import SearchBox
@@ -34,8 +35,9 @@ def followed(space: Space, weights: np.ndarray, peak: Peak) -> tuple[Peak, Searc
     if cells < 4:
         return peak, None
     middle = space.time[0] + span / 2
-    phasors = weights * np.exp(2j * np.pi * (space.basis @ point % 1)) / np.linalg.norm(weights)
-    cycles, drift, power = _best_crossing(phasors, (space.time - middle) / span, cells)
+    size = 2 ** math.ceil(math.log2(4 * cells + 16))
+    binned = binned_phasors(space.time, space.basis @ point, weights, size)
+    cycles, drift, power = _best_crossing(binned, cells)
     point[[F, FDOT]] += cycles / span - drift * middle / span**2, drift / span**2
     if power < peak.power + SURE or point[F] < peak.point[F] / 2:
         return peak, None
@@ -45,14 +47,14 @@ def followed(space: Space, weights: np.ndarray, peak: Peak) -> tuple[Peak, Searc
     top, power = Climber(wider, weights).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
     if power < peak.power + SURE:
         return peak, None
-    return peak._replace(power=power, point=tuple(top.tolist())), box
+    # The pulsar may lie further out still.
+    peak, further = followed(wider, weights, peak._replace(power=power, point=tuple(top.tolist())))
+    return peak, further or box
 
 
-def _best_crossing(phasors: np.ndarray, time: np.ndarray, cells: float) -> tuple[float, ...]:
-    """The offsets in 1/T and 1/T^2 that give most power, and that F. `time` is within +-1/2."""
-    size = 2 ** math.ceil(math.log2(4 * cells + 16))
-    bins = np.minimum(((time + 0.5) * size).astype(int), size - 1)
-    binned = np.bincount(bins, phasors.real, size) + 1j * np.bincount(bins, phasors.imag, size)
+def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
+    """The offsets in 1/T and 1/T^2, at the middle of the data, that give most power; and that F."""
+    size = len(binned)
     bend = ((np.arange(size) + 0.5) / size - 0.5) ** 2 / 2
     cycles, best = np.fft.fftfreq(2 * size, 1 / size), []
     for drift in np.arange(-cells, cells, 2.0):

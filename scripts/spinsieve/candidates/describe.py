@@ -29,7 +29,7 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
     limits = space.limits_at(signal.peak.harmonic, signal.point)
     sides = limits[1] - limits[0]
     sides[F] = np.inf
-    sure = signal.peak.power >= threshold + SURE and not signal.flag
+    sure = signal.peak.power / signal.noise >= threshold + SURE and not signal.flag
     point, orders = _polished(photons, climber, signal, sure)
 
     row = _ephemeris(photons, space, point / signal.harmonic)
@@ -39,7 +39,8 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
     power = fold.power(signal.harmonic * turns, weights)
     # Part of a weak signal's power may be the echo of a stronger one. That part is no evidence.
     doubtful = not sure and power >= threshold and power > signal.peak.power + 0.1
-    log10_p = trials.log10_p(signal.peak.power if doubtful else power)
+    evidence = signal.peak.power if doubtful else power
+    log10_p = trials.log10_p(evidence if sure else evidence / signal.noise)
     h, harmonics = fold.h_test(turns, weights)
     return {
         **row,

@@ -55,6 +55,15 @@ def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
     return float(scores.max()), int(scores.argmax()) + 1
 
 
+def binned_phasors(
+    time: np.ndarray, turns: np.ndarray, weights: np.ndarray, size: int
+) -> np.ndarray:
+    """Their sums in `size` equal bins of time. An FFT of these gives F / 2 in steps of 1/T."""
+    phasors = weights * np.exp(2j * np.pi * (turns % 1)) / np.linalg.norm(weights)
+    bins = np.minimum(((time - time[0]) / np.ptp(time) * size).astype(int), size - 1)
+    return np.bincount(bins, phasors.real, size) + 1j * np.bincount(bins, phasors.imag, size)
+
+
 def pulsed_fraction(turns: np.ndarray, weights: np.ndarray, harmonics: int) -> float:
     """The share of the weighted photons above the lowest level of their profile."""
     sums = np.array([term.sum() for term in harmonic_terms(turns, weights, harmonics)])

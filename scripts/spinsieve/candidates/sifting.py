@@ -37,6 +37,7 @@ class Signal:
         harmonic: Of the spin.
         echoes: Peaks above the threshold that were put down to this signal.
         box: Where the signal lies outside the box of the search, one that holds it.
+        noise: The power around it, over that of white noise.
     """
 
     peak: Peak
@@ -44,6 +45,7 @@ class Signal:
     flag: str = ""
     echoes: int = 0
     box: SearchBox | None = None
+    noise: float = 1.0
 
     @property
     def point(self) -> np.ndarray:
@@ -111,17 +113,13 @@ class Sifter:
                 peaks = [
                     p for p in peaks if not artefacts.clock_step(self._space, np.array(p.point))
                 ]
-            elif self._removals < _MAX_REMOVALS:
+            elif signal.flag != artefacts.RED_NOISE and self._removals < _MAX_REMOVALS:
+                # Raised noise has no profile to divide by; trying would ruin the weights.
                 self._removals += 1
                 turns = self._space.basis @ peak.point / harmonic
                 self._use(np.array([flatten(row, turns) for row in self._weights]))
             peaks, weak = self._measured(peaks + weak), []
             signal.echoes += (signal.peak != peak) + max(strong - self._count_strong(peaks), 0)
-            if signal.peak == peak and not signal.flag:
-                level = artefacts.noise_level(
-                    self._space, self._weights[peak.setting], signal.point
-                )
-                signal.flag = artefacts.RED_NOISE if peak.power < level * self._threshold else ""
         return weak + [peak for peak in peaks if peak.power < self._threshold]
 
     def _take_weak(self, peaks: list[Peak], least: int) -> None:
@@ -179,15 +177,12 @@ class Sifter:
         return None
 
     def _add(self, peak: Peak, harmonic: int, box: SearchBox | None = None) -> Signal:
-        signal = Signal(peak, harmonic, box=box)
+        signal, weights = Signal(peak, harmonic, box=box), self._weights[peak.setting]
         signal.flag = artefacts.explain(
-            self._photons,
-            self._space,
-            self._weights[peak.setting],
-            signal.point,
-            harmonic,
-            self._threshold,
-            self._step,
+            self._photons, self._space, weights, signal.point, harmonic, self._threshold, self._step
         )
+        if not signal.flag and peak.power >= self._threshold:
+            signal.noise = artefacts.noise_level(self._space, weights, signal.point)
+            signal.flag = artefacts.RED_NOISE if peak.power < signal.noise * self._threshold else ""
         self._signals.append(signal)
         return signal

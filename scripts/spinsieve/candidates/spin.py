@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 # The chance of wrongly dividing a frequency by each factor. Twice the spin is often the strongest
-# harmonic of a pulsar, and the others rarely are.
-_LEVELS = {2: 2e-3, 3: 2e-4, 5: 1e-5, 7: 1e-5}
+# harmonic of a pulsar, and the others rarely are. Four and six are needed because two peaks a
+# quarter or a sixth of a turn apart leave no power on the way there.
+_LEVELS = {2: 2e-3, 3: 2e-4, 4: 1e-5, 5: 1e-5, 6: 1e-5, 7: 1e-5}
 _MAX_HARMONIC = 24
 
 
@@ -31,7 +32,7 @@ def _log_p_repeats(turns: np.ndarray, weights: np.ndarray, repeats: int) -> floa
     Then the harmonics in between hold no power. Their noise is measured, not assumed, because a
     strong signal makes it uneven.
     """
-    orders = [order for order in range(1, 2 * repeats) if order % repeats][:4]
+    orders = [order for order in range(1, 2 * repeats) if math.gcd(order, repeats) == 1][:4]
     angles = np.outer(orders, (2 * np.pi * (turns % 1))).astype(np.float32)
     terms = np.vstack([np.cos(angles), np.sin(angles)]) * weights
     sums, covariance = terms.sum(axis=1), terms @ terms.T
