@@ -61,9 +61,11 @@ def test_a_run_killed_in_any_stage_ends_as_a_clean_one(finished, original, log):
 
 
 def test_a_broken_shared_file_leaves_no_stale_tables(finished):
-    week = write(finished.path / "week.fits", table("EVENTS", RAW, TIME=TIMES, RA=TIMES, DEC=TIMES))
+    columns = dict.fromkeys(("RA", "DEC", "ENERGY"), 0 * TIMES + 1)
+    events = table("EVENTS", RAW | {"TELESCOP": "GLAST"}, TIME=TIMES, **columns)
+    week = write(finished.path / "week.fits", events)
     week.write_bytes(week.read_bytes()[:9000])
     finished.config["events"] = "week.fits"
     finished.rows[1]["events"] = ""
-    assert "week.fits" in finished.run("aggregate", ok=False).partition("These jobs failed:")[2]
+    assert "a shared file: week.fits" in finished.run("aggregate", ok=False)
     assert not (finished.path / "results/candidates.parquet").exists()
