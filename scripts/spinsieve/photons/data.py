@@ -14,6 +14,20 @@ _SUN = ("sun_x", "sun_y", "sun_z")
 
 
 @dataclass(frozen=True)
+class Detector:
+    """A camera, chip or detector unit: all photons that share good times and a time resolution.
+
+    Attributes:
+        good_times: Sorted, disjoint intervals of shape (n, 2), on the clock of `Photons.time`.
+            None where the files list none.
+        resolution_s: The frame time or the tick of the clock; 0 where none is stated.
+    """
+
+    good_times: np.ndarray | None = None
+    resolution_s: float = 0.0
+
+
+@dataclass(frozen=True)
 class Photons:
     """The photons of one source, sorted by time.
 
@@ -28,6 +42,8 @@ class Photons:
         info: What else is known, as JSON values: `mission`, `mu` (one for each row of
             `weights`, or None), `clock_step_s`, `clock_error_s`, `orbit_period_s`,
             `ephemeris`, `dropped` (reason to count), `warnings`, `stamps`.
+        detectors: What recorded the photons.
+        detector: Each photon's place in `detectors`; None where there is only one.
     """
 
     time: np.ndarray
@@ -38,6 +54,8 @@ class Photons:
     observer: np.ndarray | None = None
     sun: np.ndarray | None = None
     info: dict[str, Any] = field(default_factory=dict)
+    detectors: tuple[Detector, ...] = (Detector(),)
+    detector: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)
