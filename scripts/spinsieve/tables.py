@@ -1,5 +1,6 @@
 """Files that pass between stages: their format versions, and atomic reads and writes."""
 
+import base64
 import json
 import os
 import uuid
@@ -13,7 +14,7 @@ from spinsieve.errors import InputError
 if TYPE_CHECKING:
     import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = b"spinsieve"
 
 PathLike = str | os.PathLike[str]
@@ -48,13 +49,25 @@ def read_json(path: PathLike) -> dict[str, Any]:
     return _without_version(path, content)
 
 
-def write_table(path: PathLike, table: "pa.Table", metadata: Mapping[str, Any]) -> None:
-    """Write Parquet, with `metadata` and the format version as JSON in the file's schema."""
+def write_table(
+    path: PathLike,
+    table: "pa.Table",
+    metadata: Mapping[str, Any],
+    attachments: Mapping[bytes, bytes] | None = None,
+) -> None:
+    """Write Parquet, with `metadata` and the format version as JSON in the file's schema.
+
+    `attachments` go under keys of their own in the footer, where reading `metadata` skips them.
+    """
     import pyarrow.parquet as pq
 
     text = json.dumps({"format_version": FORMAT_VERSION, **metadata})
-    with atomic(path) as temporary:
-        pq.write_table(table.replace_schema_metadata({METADATA_KEY: text}), temporary)
+    table = table.replace_schema_metadata({METADATA_KEY: text})
+    with atomic(path) as temporary, pq.ParquetWriter(temporary, table.schema) as writer:
+        writer.write_table(table)
+        # Parquet defines the footer's values as UTF-8, so bytes cannot go in as they are.
+        for key, content in (attachments or {}).items():
+            writer.add_key_value_metadata({key: base64.b64encode(content)})
 
 
 def read_table(path: PathLike) -> tuple["pa.Table", dict[str, Any]]:
@@ -81,6 +94,17 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
     except (OSError, ValueError, pa.ArrowException) as error:
         raise _unreadable(path, error) from error
     return _without_version(path, metadata)
+
+
+def read_attachment(path: PathLike, key: bytes) -> bytes:
+    """Read one of the attachments of `write_table`."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        return base64.b64decode(pq.read_metadata(path).metadata[key], validate=True)
+    except (OSError, KeyError, ValueError, pa.ArrowException) as error:
+        raise _unreadable(path, error) from error
 
 
 def _unreadable(path: PathLike, cause: object) -> InputError:

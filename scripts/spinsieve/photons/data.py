@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from spinsieve.arrow import to_arrow, to_numpy
-from spinsieve.tables import PathLike, read_table, write_table
+from spinsieve.tables import PathLike, read_attachment, read_table, write_table
 
 _OBSERVER = ("observer_x", "observer_y", "observer_z")
 _SUN = ("sun_x", "sun_y", "sun_z")
+# Apart from the JSON, which a dry-run parses for every source: there can be 1e5 intervals.
+_GOOD_TIMES_KEY = b"spinsieve_good_times"
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,9 @@ class Photons:
             None where the times have no known date.
         sun: Barycentric position of the Sun, likewise.
         info: What else is known, as JSON values: `mission`, `mu` (one for each row of
-            `weights`, or None), `clock_step_s`, `clock_error_s`, `orbit_period_s`,
-            `ephemeris`, `dropped` (reason to count), `warnings`, `stamps`.
+            `weights`, or None), `clock_step_s` (the finest of the detectors' resolutions),
+            `clock_error_s`, `orbit_period_s`, `dither_periods_s`, `ephemeris`, `dropped` (reason
+            to count), `warnings`, `stamps`.
         detectors: What recorded the photons.
         detector: Each photon's place in `detectors`; None where there is only one.
     """
@@ -84,6 +87,8 @@ def write_photons(path: PathLike, photons: Photons) -> None:
         if vectors is not None:
             # These only ever multiply a small change of direction, so float32 is ample.
             columns.update(zip(names, vectors.astype(np.float32, copy=False), strict=True))
+    if photons.detector is not None:
+        columns["detector"] = photons.detector.astype(np.int32, copy=False)
     metadata = {
         "epoch_mjd_day": int(photons.epoch[0]),
         "epoch_mjd_fraction": float(photons.epoch[1]),
@@ -91,9 +96,18 @@ def write_photons(path: PathLike, photons: Photons) -> None:
         "ra": photons.ra,
         "dec": photons.dec,
         "info": photons.info,
+        "detectors": [
+            {
+                "resolution_s": float(each.resolution_s),
+                "intervals": None if each.good_times is None else len(each.good_times),
+            }
+            for each in photons.detectors
+        ],
     }
     table = pa.Table.from_arrays(list(map(to_arrow, columns.values())), names=list(columns))
-    write_table(path, table, metadata)
+    listed = [each.good_times for each in photons.detectors if each.good_times is not None]
+    edges = b"".join(good.astype("<f8").tobytes() for good in listed)
+    write_table(path, table, metadata, {_GOOD_TIMES_KEY: edges} if edges else None)
 
 
 def read_photons(path: PathLike) -> Photons:
@@ -114,6 +128,22 @@ def read_photons(path: PathLike) -> Photons:
         observer=stack(_OBSERVER) if located else None,
         sun=stack(_SUN) if located else None,
         info=metadata["info"],
+        detectors=_read_detectors(path, metadata),
+        detector=to_numpy(table["detector"]) if "detector" in table.column_names else None,
+    )
+
+
+def _read_detectors(path: PathLike, metadata: dict[str, Any]) -> tuple[Detector, ...]:
+    if "detectors" not in metadata:  # Format 1.
+        return (Detector(None, metadata["info"].get("clock_step_s") or 0.0),)
+    counts = [each["intervals"] or 0 for each in metadata["detectors"]]
+    edges = read_attachment(path, _GOOD_TIMES_KEY) if any(counts) else b""
+    listed = np.split(
+        np.frombuffer(edges, "<f8").astype(float).reshape(-1, 2), np.cumsum(counts)[:-1]
+    )
+    return tuple(
+        Detector(None if each["intervals"] is None else good, each["resolution_s"])
+        for each, good in zip(metadata["detectors"], listed, strict=True)
     )
 
 
