@@ -147,3 +147,4 @@ def test_an_index_gives_the_photons_of_its_file(data_dir, tmp_path, events, orbi
     assert len(direct) > 20
     assert np.array_equal(indexed.time, direct.time)
     assert np.array_equal(indexed.weights, direct.weights)
+    assert np.array_equal(indexed.detectors[0].good_times, direct.detectors[0].good_times)

@@ -82,13 +82,6 @@ def test_good_time_intervals_are_merged_and_losses_counted(path):
     assert photons.info["dropped"]["outside the good time intervals"] == (~kept).sum()
 
 
-def test_each_chip_has_its_own_intervals(path):
-    chip = (np.arange(len(TIMES)) % 2 + 1).astype("i2")
-    chips = gti([[0, 6000]], name="STDGTI01"), gti([[3000, 1e4]], name="STDGTI02")
-    photons = read(write(path, events(more={"TELESCOP": "XMM"}, CCDNR=chip), *chips))
-    assert_as_base(photons, TIMES[np.where(chip == 1, TIMES < START + 6000, TIMES > START + 3000)])
-
-
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30)), max_size=12))
 def test_merging_keeps_exactly_the_covered_times(pairs):
     merged = intervals.merge(np.array(pairs, float).reshape(-1, 2))

@@ -20,10 +20,11 @@ from spinsieve.errors import InputError
 from spinsieve.photons.bintable import Batch, Table, tables
 from spinsieve.photons.clocks import read_clock, seconds_between
 from spinsieve.photons.delays import direction, separation
-from spinsieve.photons.eventfile import EventTable, find_events, first_events
+from spinsieve.photons.eventfile import EventTable, find_events, first_events, on_sky
 from spinsieve.photons.goodtime import is_gti
 from spinsieve.photons.missions import identify
 from spinsieve.photons.orbit import find_orbit, near, orbit_columns, quality_columns
+from spinsieve.photons.units import GoodTimeTables
 from spinsieve.tables import FORMAT_VERSION, METADATA_KEY, PathLike, atomic
 
 _ORDER = 6  # Of the finest HEALPix pixels, which are 0.9 degrees wide.
@@ -50,9 +51,9 @@ def index_events(event_file: PathLike, output: PathLike) -> None:
     source = EventTable.of(find_events(str(event_file), found))
     if not {"RA", "DEC"} <= set(source.names):
         raise InputError(f"{event_file}: has no RA and DEC to index. Name it in a catalog row.")
-    gtis = [
-        {"header": table.header, "edges": _edges(table).tolist()} for table in filter(is_gti, found)
-    ]
+    listed = list(filter(is_gti, found))
+    source = source.telling(GoodTimeTables.of(source.table, listed).units)
+    gtis = [{"header": table.header, "edges": _edges(table).tolist()} for table in listed]
     _write(output, source.table, _sky_groups(source), {"gtis": gtis})
 
 
@@ -77,7 +78,7 @@ class Index:
             about = json.loads((footer.metadata or {})[METADATA_KEY])
         except (OSError, KeyError, ValueError, pa.ArrowException) as error:
             raise _unreadable(path, error) from error
-        if about.get("format_version") != FORMAT_VERSION:
+        if about.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise _unreadable(path, "another version of spinsieve wrote it")
         return cls(path, footer, about)
 
@@ -94,6 +95,11 @@ class Index:
             return self._table(gti["header"], lambda _: iter([{"START": start, "STOP": stop}]))
 
         return [table(gti) for gti in self.about["gtis"]]
+
+    def extent(self) -> tuple[float, float]:
+        """The first and last time of all the file's photons."""
+        first, last = np.reshape(self.about["groups"], (-1, 6)).T[:2]
+        return first.min(initial=np.inf), last.max(initial=-np.inf)
 
     def header_only(self) -> Table:
         """The table without its rows."""
@@ -126,7 +132,7 @@ class Index:
                     groups = np.flatnonzero(chosen).tolist()
                     for rows in file.iter_batches(row_groups=groups, use_threads=False):
                         yield {name: to_numpy(rows[name]) for name in names}
-            except (OSError, pa.ArrowException) as error:
+            except (OSError, KeyError, pa.ArrowException) as error:
                 raise _unreadable(self.path, error) from error
 
         return self._table(self.about["header"], read)
@@ -181,7 +187,7 @@ def _sky_groups(source: EventTable) -> Iterator[Group]:
 
     for batch in _joined(source.table.read(source.names)):
         time = source.time(batch)
-        placed = np.flatnonzero(np.isfinite(batch["RA"]) & (np.abs(batch["DEC"]) <= 90))
+        placed = np.flatnonzero(on_sky(batch))
         ra, dec = (batch[name][placed].astype(float) for name in ("RA", "DEC"))
         pixel = lonlat_to_healpix(ra % 360 * units.deg, dec * units.deg, 2**_ORDER, order="nested")
         order = np.argsort(pixel, kind="stable")

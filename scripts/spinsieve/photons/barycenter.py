@@ -1,7 +1,9 @@
 """Arrival times at the solar system's barycentre, from a JPL ephemeris."""
 
+import functools
 import importlib.util
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from spinsieve.photons.delays import LIGHT_M_S, dot, light_delay
 
 # Cubics through knots this far apart follow the Earth to a few nanoseconds.
 _KNOT_S = 4 * 3600.0
+# The edges of years of good times need no more than the 50 µs that these knots give.
+_EDGE_KNOT_S = 2 * DAY_S
 _LIGHT_KM_S = LIGHT_M_S / 1e3
 _EARTH_MOON, _EARTH, _SUN = (0, 3), (3, 399), (0, 10)
 
@@ -62,12 +66,25 @@ class Ephemeris:
 
         `spacecraft` is geocentric, in light-seconds; None puts the detector at the geocentre.
         """
-        state = self._interpolate(epoch, tt)
+        state = _cubic(functools.partial(self._state, epoch), tt, _KNOT_S)
         einstein, observer, velocity, sun = state[0], state[1:4], state[4:7], state[7:]
         if spacecraft is not None:
             einstein = einstein + dot(spacecraft, velocity)
             observer = observer + spacecraft
         return Arrival(einstein + light_delay(towards, observer, sun), observer, sun)
+
+    def edge_delay(self, epoch: Epoch, tt: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        """The geocentre's delay for the many edges of good times: rougher, and ten times faster."""
+        if not self.covers(
+            epoch, np.array([tt.min(), tt.max()]) + np.array([-2, 2]) * _EDGE_KNOT_S
+        ):
+            return self.arrival(epoch, tt, towards, None).delay
+
+        def delay(knots: np.ndarray) -> np.ndarray:
+            state = self._state(epoch, knots)
+            return state[:1] + light_delay(towards, state[1:4], state[7:])
+
+        return _cubic(delay, tt, _EDGE_KNOT_S)[0]
 
     def arrival_of_barycentred(self, epoch: Epoch, tdb: np.ndarray, towards: np.ndarray) -> Arrival:
         """Where the Earth was when photons with these barycentric times passed it."""
@@ -75,18 +92,6 @@ class Ephemeris:
         # the Earth's position, which is less than float32 resolves.
         tt = tdb - self.arrival(epoch, tdb, towards, None).delay
         return self.arrival(epoch, tt, towards, None)
-
-    def _interpolate(self, epoch: Epoch, tt: np.ndarray) -> np.ndarray:
-        """Lagrange cubics on a fixed grid, so that a photon's delay depends on no other photon."""
-        cell = np.floor(tt / _KNOT_S)
-        knots = np.unique(np.unique(cell)[:, None] + np.arange(-1, 3))
-        values = self._state(epoch, knots * _KNOT_S)
-        at, x = np.searchsorted(knots, cell), tt / _KNOT_S - cell
-        state = values.take(at - 1, axis=1) * (-x * (x - 1) * (x - 2) / 6)
-        state += values.take(at, axis=1) * ((x + 1) * (x - 1) * (x - 2) / 2)
-        state += values.take(at + 1, axis=1) * (-(x + 1) * x * (x - 2) / 2)
-        state += values.take(at + 2, axis=1) * ((x + 1) * x * (x - 1) / 6)
-        return state
 
     def _state(self, epoch: Epoch, tt: np.ndarray) -> np.ndarray:
         """Rows of TDB - TT, the Earth's position and velocity, and the Sun's position."""
@@ -109,6 +114,19 @@ class Ephemeris:
             f"{self.path}: cannot be used as a planetary ephemeris ({cause}). "
             "Set photons.ephemeris to a JPL SPK file such as de440.bsp, or to null."
         )
+
+
+def _cubic(rows_at: Callable[[np.ndarray], np.ndarray], tt: np.ndarray, step: float) -> np.ndarray:
+    """Lagrange cubics on a fixed grid, so that a photon's delay depends on no other photon."""
+    cell = np.floor(tt / step)
+    knots = np.unique(np.unique(cell)[:, None] + np.arange(-1, 3))
+    values = rows_at(knots * step)
+    at, x = np.searchsorted(knots, cell), tt / step - cell
+    state = values.take(at - 1, axis=1) * (-x * (x - 1) * (x - 2) / 6)
+    state += values.take(at, axis=1) * ((x + 1) * (x - 1) * (x - 2) / 2)
+    state += values.take(at + 1, axis=1) * (-(x + 1) * x * (x - 2) / 2)
+    state += values.take(at + 2, axis=1) * ((x + 1) * x * (x - 1) / 6)
+    return state
 
 
 def _installed_kernel() -> Path:

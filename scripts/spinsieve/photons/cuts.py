@@ -12,7 +12,7 @@ from spinsieve.photons import limits
 from spinsieve.photons.bintable import Batch
 from spinsieve.photons.clocks import DAY_S, Epoch
 from spinsieve.photons.delays import LIGHT_M_S, direction, separation
-from spinsieve.photons.eventfile import EventTable
+from spinsieve.photons.eventfile import EventTable, on_sky
 from spinsieve.photons.events import Events
 from spinsieve.photons.notes import Notes
 from spinsieve.photons.weights import check_weights, no_such_column, psf_weights
@@ -20,6 +20,9 @@ from spinsieve.photons.weights import check_weights, no_such_column, psf_weights
 Settings = Mapping[str, Any]
 
 ELSEWHERE = "outside the region or time range"
+OTHER_ENERGY = "outside the energy range"
+OTHER_CLASS = "of another event class"
+NEAR_LIMB = "near the Earth's limb"
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,24 @@ def time_window(settings: Settings, epoch: Epoch) -> tuple[float, float]:
     return start, stop
 
 
-def select(source: EventTable, cuts: Cuts, notes: Notes, already: int = 0) -> Events:
-    """The photons that pass, in order of time. The source has `already` photons from elsewhere."""
+def select(
+    source: EventTable, cuts: Cuts, notes: Notes, already: int = 0
+) -> tuple[Events, tuple[float, float]]:
+    """The photons that pass, in order of time, and the first and last time of all that were read.
+
+    The source has `already` photons from elsewhere.
+    """
     table = source.table
     column = [] if cuts.weights in ("psf", "none") else [cuts.weights]
     kept: dict[str, list[np.ndarray]] = defaultdict(list)
     read = near = 0
+    first, last = np.inf, -np.inf
     for batch in source.batches(column):
         batch["row"] = read + 1 + np.arange(len(batch["time"]))
         read += len(batch["time"])
+        # An index holds no rows without a direction, and must give the same extent.
+        time = batch["time"][on_sky(batch)] if {"RA", "DEC"} <= batch.keys() else batch["time"]
+        first, last = time.min(initial=first), time.max(initial=last)
         batch = _nearby(batch, cuts, source)
         near += len(batch["time"])
         good = np.ones(len(batch["time"]), bool)
@@ -91,14 +103,14 @@ def select(source: EventTable, cuts: Cuts, notes: Notes, already: int = 0) -> Ev
         batch = _take(batch, good)
         already += len(batch["time"])
         limits.check_count(table.path, already)
-        for key, values in _outputs(batch, cuts, table.path).items():
+        for key, values in _outputs(batch, cuts, source).items():
             kept[key].append(values)
     # An index leaves the rest of the sky unread.
     notes.drop(ELSEWHERE, table.rows - near)
     arrays = {key: np.concatenate(kept.pop(key), axis=-1) for key in list(kept)}
     time = arrays.get("time", np.empty(0))
     mu = cuts.mu if cuts.weights == "psf" else None
-    return Events(
+    events = Events(
         path=table.path,
         mission=source.mission,
         clock=source.with_resolution(time),
@@ -106,12 +118,14 @@ def select(source: EventTable, cuts: Cuts, notes: Notes, already: int = 0) -> Ev
         weights=arrays.get("weights", np.ones((len(mu) if mu else 1, len(time)))),
         mu=mu,
         energy=arrays.get("energy"),
-        chip=arrays.get("chip"),
+        units=arrays.get("units"),
+        unit_columns=source.unit_columns,
         spacecraft=arrays.get("spacecraft"),
         instrument=" ".join(str(table.header.get(key, "")) for key in ("INSTRUME", "DETNAM")),
         has_epoch=not source.mission.keywords,
         corrected_for=source.corrected_for,
-    ).in_order()
+    )
+    return events.in_order(), (first, last)
 
 
 def _take(batch: Batch, rows: np.ndarray) -> Batch:
@@ -132,12 +146,12 @@ def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, 
     mission = source.mission
     if cuts.energy:
         low, high = cuts.energy
-        yield "outside the energy range", (low <= batch["energy"]) & (batch["energy"] <= high)
+        yield OTHER_ENERGY, (low <= batch["energy"]) & (batch["energy"] <= high)
     if cuts.weights == "psf":
         usable = (batch["energy"] > 0) & np.isfinite(batch["energy"] + batch["offset"])
         yield "without an energy or a direction", usable
     if cuts.class_bit is not None:
-        yield "of another event class", batch["classes"].astype(np.int64) >> cuts.class_bit & 1 > 0
+        yield OTHER_CLASS, batch["classes"].astype(np.int64) >> cuts.class_bit & 1 > 0
     for name, bits in mission.vetoes.items():
         if name in batch:
             yield "vetoed by the instrument", batch[name].astype(np.int64) & bits == 0
@@ -149,18 +163,21 @@ def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, 
         if mission.limb:
             zenith_max = np.minimum(zenith_max, mission.limb[0] - mission.limb[1] * cone)
     if "zenith" in batch:
-        yield "near the Earth's limb", batch["zenith"] <= zenith_max
+        yield NEAR_LIMB, batch["zenith"] <= zenith_max
 
 
-def _outputs(batch: Batch, cuts: Cuts, path: str) -> Batch:
-    outputs: Batch = {k: batch[k].astype(np.float32) for k in ("energy", "chip") if k in batch}
-    outputs["time"] = batch["time"]
+def _outputs(batch: Batch, cuts: Cuts, source: EventTable) -> Batch:
+    outputs = {"time": batch["time"]}
+    if "energy" in batch:
+        outputs["energy"] = batch["energy"].astype(np.float32)
+    if source.unit_columns:
+        outputs["units"] = np.stack([batch[name].astype(np.int32) for name in source.unit_columns])
     if {"x", "y", "z"} <= batch.keys():
         outputs["spacecraft"] = np.stack([batch[axis] for axis in "xyz"]) / LIGHT_M_S
     if cuts.weights == "psf":
         outputs["weights"] = psf_weights(batch["energy"], batch["offset"], cuts.mu)
     elif cuts.weights != "none":
-        check_weights(path, cuts.weights, batch[cuts.weights], batch["row"])
+        check_weights(source.table.path, cuts.weights, batch[cuts.weights], batch["row"])
         outputs["weights"] = batch[cuts.weights].astype(float)[None]
     return outputs
 

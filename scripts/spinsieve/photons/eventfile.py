@@ -9,6 +9,7 @@ from spinsieve.errors import InputError
 from spinsieve.photons.bintable import Batch, Table
 from spinsieve.photons.clocks import Clock, number, read_clock
 from spinsieve.photons.missions import MISSIONS, ORBIT_LAYOUTS, Column, Mission, identify
+from spinsieve.photons.units import Unit
 
 _USUAL_NAMES = {mission.table for mission in MISSIONS}
 _BINNED = {"RATE", "COUNTS", "XECNT"}
@@ -50,12 +51,17 @@ def first_events(tables: Iterable[Table]) -> Table | None:
 
 @dataclass(frozen=True)
 class EventTable:
-    """A table of photons, with those of its mission's columns that it has."""
+    """A table of photons, with those of its mission's columns that it has.
+
+    Attributes:
+        unit_columns: The columns that tell a photon's chip or detector, where that matters.
+    """
 
     table: Table
     mission: Mission
     clock: Clock
     columns: dict[str, Column]
+    unit_columns: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Table) -> "EventTable":
@@ -72,6 +78,10 @@ class EventTable:
             table.require_scalar(column.name)
         return cls(table, mission, read_clock(table, "TIME"), columns)
 
+    def telling(self, units: Iterable[Unit]) -> "EventTable":
+        """The table, set to read the columns that tell the photons of these units."""
+        return replace(self, unit_columns=tuple(sorted({unit.column for unit in units})))
+
     @property
     def has_sky(self) -> bool:
         """Whether each photon has a direction."""
@@ -82,7 +92,7 @@ class EventTable:
         """The columns that `batches` reads."""
         columns = [*_stamp(self.mission), *self.columns.values()]
         vetoes = [name for name in self.mission.vetoes if name in self.table.columns]
-        return [column.name for column in columns] + vetoes
+        return [*(column.name for column in columns), *vetoes, *self.unit_columns]
 
     @property
     def corrected_for(self) -> tuple[float, float] | None:
@@ -136,6 +146,11 @@ class EventTable:
         up = np.sin(dec) + north * np.cos(dec)
         lon, lat = ra + np.arctan2(east, along), np.arctan2(up, np.hypot(east, along))
         return np.degrees(lon), np.degrees(lat)
+
+
+def on_sky(batch: Batch) -> np.ndarray:
+    """Whether each row's RA and DEC are a direction."""
+    return np.isfinite(batch["RA"]) & (np.abs(batch["DEC"]) <= 90)
 
 
 def _stamp(mission: Mission) -> tuple[Column, ...]:

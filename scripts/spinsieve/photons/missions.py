@@ -1,5 +1,6 @@
 """What differs between missions, as data. No other module knows a mission by name."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import degrees
@@ -16,6 +17,22 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Frames:
+    """Where a camera states its frame time, if it gives no TIMEDEL.
+
+    Attributes:
+        tables: The names of the tables that hold `keyword` for one chip, with the chip's number.
+        row_times_s: By INSTRUME and DATAMODE, the resolution of the modes that time each row of
+            a frame, and so are far finer than the frame.
+    """
+
+    keyword: str
+    unit_s: float
+    tables: str
+    row_times_s: Mapping[tuple[str, str], float]
+
+
+@dataclass(frozen=True)
 class Mission:
     """How to read and cut one mission's events.
 
@@ -24,7 +41,7 @@ class Mission:
         stamp: Columns whose sum is the time, where there is no TIME column.
         keywords: Time keywords that its files leave unsaid.
         columns: Where to find `energy` (in `energy_unit`), `ra`, `dec` and `zenith` (degrees),
-            `classes`, `chip`, and the spacecraft's `x`, `y` and `z` (metres).
+            `classes`, and the spacecraft's `x`, `y` and `z` (metres).
         emin, radius_deg, weights: Defaults of the settings.
         cone: By default, keep photons within cone[0] * (E / 100 MeV) ** cone[1] degrees.
         limb: Keep photons within limb[0] - limb[1] * cone degrees of the zenith.
@@ -37,6 +54,10 @@ class Mission:
         orbit_period_s: Nominal; measured instead where the orbit is low and its file is given.
         orbit_radius_s: The most light-seconds between the spacecraft and the geocentre.
         orbit_step_s: The longest step between orbit rows that is interpolated.
+        chip_tables: The names of its good-time tables that give a chip by a bare number.
+        unit_groups: Units that have no column, as the column of their members and how many
+            consecutive numbers each one spans.
+        dither_periods_s: The periods of its pointing's dither, by the MJD from which they occur.
     """
 
     name: str
@@ -60,6 +81,10 @@ class Mission:
     orbit_period_s: float | None = None
     orbit_radius_s: float = 0.0235
     orbit_step_s: float = 310.0
+    chip_tables: str | None = None
+    unit_groups: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    frames: Frames | None = None
+    dither_periods_s: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
 
 
 _SKY = {"ra": Column("RA"), "dec": Column("DEC")}
@@ -113,11 +138,27 @@ EGRET = Mission(
     orbit_period_s=5580.0,
 )
 _SWIFT = Mission("Swift", ("SWIFT",), clock_error_s=5e-3, orbit_period_s=5740.0)
+_CHANDRA = Mission(
+    "Chandra",
+    ("CHANDRA", "AXAF"),
+    columns={"energy": Column("ENERGY", 1e-3)},
+    position_keys=("BARY", "TARG", "NOM"),
+    orbit_period_s=228_500.0,
+    orbit_radius_s=0.52,
+    orbit_step_s=1000.0,
+    chip_tables=r"GTI_?(\d)(?:_\w+)?",
+)
 
 MISSIONS = (
     LAT,
     EGRET,
-    Mission("NICER", ("NICER",), columns={"energy": Column("PI", 0.01)}, orbit_period_s=5570.0),
+    Mission(
+        "NICER",
+        ("NICER",),
+        columns={"energy": Column("PI", 0.01)},
+        orbit_period_s=5570.0,
+        unit_groups={"MPU": ("DET_ID", 10)},
+    ),
     Mission("RXTE", ("XTE", "RXTE"), table="XTE_SE", clock_error_s=6e-5, orbit_period_s=5700.0),
     Mission(
         "NuSTAR",
@@ -131,22 +172,46 @@ MISSIONS = (
     Mission(
         "XMM-Newton",
         ("XMM", "XMM-NEWTON"),
-        columns={"energy": Column("PI", 1e-3), "chip": Column("CCDNR")},
+        columns={"energy": Column("PI", 1e-3)},
         orbit_period_s=172_300.0,
         orbit_radius_s=0.42,
         orbit_step_s=1000.0,
+        frames=Frames(
+            "FRMTIME",
+            1e-3,
+            r"EXPOSU(\d+)",
+            {
+                ("EPN", "TIMING"): 3e-5,
+                ("EPN", "BURST"): 7e-6,
+                ("EMOS1", "TIMING"): 1.75e-3,
+                ("EMOS2", "TIMING"): 1.75e-3,
+            },
+        ),
     ),
-    Mission(
-        "Chandra",
-        ("CHANDRA", "AXAF"),
-        columns={"energy": Column("ENERGY", 1e-3), "chip": Column("CCD_ID")},
-        position_keys=("BARY", "TARG", "NOM"),
-        orbit_period_s=228_500.0,
-        orbit_radius_s=0.52,
-        orbit_step_s=1000.0,
-    ),
+    replace(_CHANDRA, instruments=("HRC", "HRC-I", "HRC-S"), dither_periods_s={0: (768.6, 1087.0)}),
+    # ACIS's periods were doubled in October 2022 (cxc.cfa.harvard.edu/ciao/why/dither.html).
+    replace(_CHANDRA, dither_periods_s={0: (707.1, 1000.0), 59853: (1414.2, 2000.0)}),
     Mission("IXPE", ("IXPE",), columns={"energy": Column("PI", 0.04)}, orbit_period_s=5790.0),
 )
+
+# Words for a part of an instrument; those of one row mean the same. With one of the endings they
+# name a keyword or a column, as in CCD_ID, and with a number a table, as in GTI_DET04.
+UNIT_WORDS = (
+    ("CCD", "CHIP"),
+    ("DET", "DETECTOR", "FPM", "PCU"),
+    ("CAM", "CAMERA", "INST"),
+    ("MPU",),
+    ("MODULE",),
+    ("UNIT",),
+    ("DU",),
+    ("TM",),
+)
+UNIT_ENDINGS = ("_ID", "ID", "NR", "_NR", "_NO", "NUM", "_NUM", "")
+# XMM-Newton's names for the good times of a camera's chips, of which there are at most 12.
+CHIP_TABLES = re.compile(r"STDGTI(0?\d|1[0-2])")
+# Keywords that name a camera, and the names of cameras that hold no number.
+CAMERA_KEYS = ("INSTRUME", "DETNAM")
+CAMERA_NAMES = ("PN", "EPN", "MOS", "EMOS")
 
 # The time column and the position columns of each kind of orbit table.
 ORBIT_LAYOUTS = (

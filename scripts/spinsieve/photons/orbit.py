@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinsieve.errors import InputError
+from spinsieve.photons import intervals
 from spinsieve.photons.bintable import Batch, Table, tables
 from spinsieve.photons.clocks import Epoch, read_clock, seconds_between
 from spinsieve.photons.delays import LIGHT_M_S, dot, separation
 from spinsieve.photons.missions import ORBIT_LAYOUTS, ORBIT_QUALITY, UNKNOWN, Mission, identify
 from spinsieve.photons.notes import Notes
+
+MARKED_BAD = "marked bad in the orbit file"
+NOT_COVERED = "not covered by the orbit"
 
 # A row's position is carried forward for one row of a Fermi file, and no further.
 _BEYOND_S = 30.01
@@ -42,6 +46,18 @@ class Orbit:
         joined = self.time[first + 1] - self.time[first] <= self.longest_step
         since = time - self.time[row]
         return joined & (since >= 0) & ((first == row) | (since <= _BEYOND_S)), self.good[row]
+
+    def outages(self, dropped: np.ndarray) -> np.ndarray:
+        """The stretches without a position or good data that hold one of these sorted times.
+
+        Only the rows near photons were read, so a stretch without rows and without dropped
+        photons is no sign of an outage.
+        """
+        joined = np.diff(self.time) <= self.longest_step
+        onward, carried = np.r_[joined, False], np.r_[False, joined]
+        stop = np.where(onward, np.roll(self.time, -1), self.time + _BEYOND_S * carried)
+        holes = intervals.gaps(intervals.merge(np.c_[self.time, stop][self.good]))
+        return holes[near(dropped, holes[:, 0], holes[:, 1])]
 
     def at(self, time: np.ndarray) -> np.ndarray:
         """Positions at covered times: between two rows, radius and angle change steadily.

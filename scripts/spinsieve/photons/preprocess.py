@@ -1,5 +1,6 @@
 """From a source's files to its barycentred, weighted photons."""
 
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -9,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from spinsieve.errors import InputError
-from spinsieve.photons import limits
+from spinsieve.photons import intervals, limits
 from spinsieve.photons.barycenter import Ephemeris
 from spinsieve.photons.clocks import DAY_S, Epoch, seconds_between
 from spinsieve.photons.cuts import Settings
 from spinsieve.photons.data import Photons
 from spinsieve.photons.delays import direction, dot, separation
+from spinsieve.photons.detectors import covering, find_detectors
 from spinsieve.photons.events import Events
 from spinsieve.photons.notes import Notes, name_files
-from spinsieve.photons.orbit import Orbit, reach, read_orbit
+from spinsieve.photons.orbit import MARKED_BAD, NOT_COVERED, Orbit, reach, read_orbit
 from spinsieve.photons.reading import orbit_tables, read_events
 from spinsieve.photons.repeats import without_repeats
 from spinsieve.tables import PathLike
@@ -44,15 +46,21 @@ def preprocess(
         files = read_events(settings, event_index or (), ephemeris, notes)
         _check_alike(files, settings)
         epoch, info = _epoch(files), _describe(files, ephemeris)
+        empty = [events for events in files if not len(events)]
         files = [events for events in files if len(events)]
         if files:
             _check_together(files, epoch, settings)
             files = list(without_repeats(files, notes))
         orbit = _orbit(files, epoch, settings, orbit_index or (), notes)
+        outages = np.empty((0, 2))
         if orbit:
-            files = _on_orbit(files, orbit, epoch, settings, notes)
+            files, outages = _on_orbit(files, orbit, epoch, settings, notes)
             info["orbit_period_s"] = orbit.period() or info["orbit_period_s"]
-        photons = _barycentre(files, epoch, orbit, settings, ephemeris, notes)
+        move = functools.partial(_barycentre_edges, epoch, orbit, outages, settings, ephemeris)
+        detectors, detector = find_detectors([*files, *empty], epoch, move)
+        photons = _barycentre(files, detector, epoch, orbit, settings, ephemeris, notes)
+        photons = covering(replace(photons, detectors=detectors))
+        info["clock_step_s"] = min(each.resolution_s for each in detectors) or None
         info["position_delay_s"] = _position_delay(files, photons, notes)
     if not len(photons):
         photons = replace(photons, weights=np.empty((len(info["mu"] or [0]), 0)))
@@ -111,11 +119,17 @@ def _describe(files: list[Events], ephemeris: Ephemeris) -> dict[str, Any]:
     return {
         "mission": ", ".join(sorted({events.mission.name for events in files})),
         "mu": files[0].mu and list(files[0].mu),
-        "clock_step_s": max(events.clock.step_s for events in files) or None,
         "clock_error_s": max(errors, default=0) or None,
         "orbit_period_s": files[0].mission.orbit_period_s,
+        "dither_periods_s": sorted({period for events in files for period in _dither(events)}),
         "ephemeris": ephemeris.path.name,
     }
+
+
+def _dither(events: Events) -> list[float]:
+    last = sum(events.clock.epoch) + events.time[-1] / DAY_S if len(events) else -math.inf
+    by_date = events.mission.dither_periods_s
+    return [period for since, periods in by_date.items() if since <= last for period in periods]
 
 
 def _orbit(
@@ -147,9 +161,12 @@ def _orbit(
 
 def _on_orbit(
     files: list[Events], orbit: Orbit, epoch: Epoch, settings: Settings, notes: Notes
-) -> list[Events]:
-    """The files, less the raw photons for which the orbit has no position or marks bad data."""
-    kept, raw, lost = [], 0, 0
+) -> tuple[list[Events], np.ndarray]:
+    """The files, less the raw photons for which the orbit has no position or marks bad data.
+
+    Also gives the intervals in which that is so, in seconds after `epoch`.
+    """
+    kept, dropped, raw, lost = [], [], 0, 0
     for events in files:
         if _needs_orbit(events):
             time = events.time + seconds_between(epoch, events.clock.epoch)
@@ -157,7 +174,8 @@ def _on_orbit(
             for rows in _batches(len(events)):
                 covered[rows], good[rows] = orbit.locate(time[rows])
             raw, lost = raw + len(events), lost + int(np.count_nonzero(~covered))
-            notes.drop("marked bad in the orbit file", np.count_nonzero(covered & ~good))
+            notes.drop(MARKED_BAD, np.count_nonzero(covered & ~good))
+            dropped.append(time[~(covered & good)])
             events = events.take(covered & good)
         kept.append(events)
     names = name_files(list(map(str, settings["orbit"])))
@@ -167,10 +185,10 @@ def _on_orbit(
             f"{names}: covers none of the photons of {first}. Give the orbit of the same dates, "
             f"with rows at most {orbit.longest_step:.0f} s apart."
         )
-    notes.drop("not covered by the orbit", lost)
+    notes.drop(NOT_COVERED, lost)
     if lost:
         notes.warn(names, f"has no position for {lost} of {raw} photons, which are dropped")
-    return kept
+    return kept, orbit.outages(np.sort(np.concatenate(dropped)))
 
 
 def _batches(count: int) -> list[slice]:
@@ -179,6 +197,7 @@ def _batches(count: int) -> list[slice]:
 
 def _barycentre(
     files: list[Events],
+    detector: np.ndarray | None,
     epoch: Epoch,
     orbit: Orbit | None,
     settings: Settings,
@@ -212,8 +231,35 @@ def _barycentre(
         order = np.argsort(time, kind="stable")
         for row in (time, *weights, *geometry):
             row[:] = row[order]
+        detector = None if detector is None else detector[order]
     observer, sun = (geometry[:3], geometry[3:]) if located else (None, None)
-    return Photons(time, weights, epoch, ra, dec, observer, sun)
+    return Photons(time, weights, epoch, ra, dec, observer, sun, detector=detector)
+
+
+def _barycentre_edges(
+    epoch: Epoch,
+    orbit: Orbit | None,
+    outages: np.ndarray,
+    settings: Settings,
+    ephemeris: Ephemeris,
+    good: np.ndarray,
+    place: str,
+) -> np.ndarray:
+    """Good times at the barycentre, less the orbit's outages where they are raw."""
+    if place == "barycentre":
+        return good
+    if place == "spacecraft" and len(outages):
+        good = intervals.intersect(good, intervals.gaps(outages))
+    known = (np.array([ephemeris.first_mjd, ephemeris.last_mjd - 1]) - epoch[0]) * DAY_S
+    edges = intervals.clip(good, *known).ravel()
+    if not len(edges):
+        return np.empty((0, 2))
+    towards = direction(settings["ra"], settings["dec"])
+    delay = ephemeris.edge_delay(epoch, edges, towards)
+    if orbit and place == "spacecraft":
+        covered, _ = orbit.locate(edges)
+        delay[covered] += dot(towards, orbit.at(edges[covered]))
+    return (edges + delay).reshape(-1, 2)
 
 
 def _within(ephemeris: Ephemeris, events: Events, notes: Notes) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinsieve.photons import limits
+from spinsieve.photons import intervals, limits
 from spinsieve.photons.archive import Index
 from spinsieve.photons.barycenter import Ephemeris
 from spinsieve.photons.bintable import Table, tables
@@ -14,11 +14,13 @@ from spinsieve.photons.clocks import Epoch
 from spinsieve.photons.cuts import Cuts, Settings, select
 from spinsieve.photons.eventfile import EventTable, find_events
 from spinsieve.photons.events import Events
-from spinsieve.photons.goodtime import in_good_time, is_gti
+from spinsieve.photons.frames import frame_times
+from spinsieve.photons.goodtime import OUTSIDE, GoodTimes, in_parts, is_gti, near_photons
 from spinsieve.photons.notes import Notes
 from spinsieve.photons.orbit import find_orbit
 from spinsieve.photons.streams import file_kind
 from spinsieve.photons.timelist import read_time_list
+from spinsieve.photons.units import GoodTimeTables
 from spinsieve.tables import PathLike
 
 
@@ -71,13 +73,19 @@ def _read_table(
 ) -> Events:
     found = [index.header_only(), *index.gtis()] if index else list(tables(path))
     source = EventTable.of(find_events(path, found))
+    gtis = GoodTimeTables.of(source.table, list(filter(is_gti, found)))
+    frame_s, chip_frames = frame_times(source, found)
+    # The frame time says nothing of where a stamp lies in its frame, so it moves no time.
+    source = replace(source, clock=replace(source.clock, step_s=source.clock.step_s or frame_s))
+    source = source.telling([*gtis.units, *chip_frames])
     cuts = Cuts.of(settings, source, notes)
     if index:
         patch = index.patch(cuts.towards, cuts.radius_deg or 180, cuts.window)
         source = replace(source, table=patch)
     for doubt in source.clock.doubts:
         notes.warn(path, doubt)
-    events = select(source, cuts, notes, already)
+    events, extent = select(source, cuts, notes, already)
+    extent = index.extent() if index else extent
     if len(events):
         limits.check_span(path, events.time[-1] - events.time[0])
 
@@ -86,11 +94,15 @@ def _read_table(
             return time
         return time + ephemeris.arrival(events.clock.epoch, time, cuts.towards, None).delay
 
-    good = in_good_time(events, source.table, list(filter(is_gti, found)), barycentre, notes)
-    notes.drop("outside the good time intervals", np.count_nonzero(~good))
+    def searched(merged: np.ndarray) -> np.ndarray:
+        return intervals.clip(near_photons(merged, extent, source.table.rows), *cuts.window)
+
+    good, rules = GoodTimes(events, source.table, barycentre, notes).apply(gtis)
+    notes.drop(OUTSIDE, np.count_nonzero(~good))
     if np.count_nonzero(good) < len(good) / 2:
         notes.warn(path, "most of its photons are outside its good time intervals, and dropped")
-    events = events.take(good)
-    if settings["bin_center"]:
-        events = replace(events, time=events.time + events.clock.to_centre_s)
+    rules = [(unit, searched(merged)) for unit, merged in rules]
+    events = in_parts(events.take(good), rules, chip_frames)
+    if settings["bin_center"] and (shift := events.clock.to_centre_s):
+        events = replace(events, time=events.time + shift).with_good_times(lambda t: t + shift)
     return events

@@ -8,7 +8,7 @@ import numpy as np
 from spinsieve.errors import InputError
 from spinsieve.photons.clocks import DAY_S, Clock
 from spinsieve.photons.cuts import ELSEWHERE, Settings, time_window
-from spinsieve.photons.events import Events
+from spinsieve.photons.events import Events, Part
 from spinsieve.photons.listfile import TimeList, read_parquet_list
 from spinsieve.photons.listtext import read_text_list
 from spinsieve.photons.missions import TIME_LIST
@@ -69,7 +69,8 @@ def _events(found: TimeList, settings: Settings, notes: Notes) -> Events:
             f"{found.path}: stores its times as float32, which rounds them to {clock.step_s:.3g} "
             "s. Make the file again from the original, with float64."
         )
-    return Events(found.path, TIME_LIST, clock, time, weights[None], has_epoch=stated, dated=dated)
+    events = Events(found.path, TIME_LIST, clock, time, weights[None])
+    return replace(events, parts=(Part(resolution_s=clock.step_s),), has_epoch=stated, dated=dated)
 
 
 def _is_mjd(found: TimeList, settings: Settings, notes: Notes) -> bool:
