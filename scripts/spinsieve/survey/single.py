@@ -8,6 +8,8 @@ from typing import Any
 
 from spinsieve.catalog.sources import load_survey
 from spinsieve.errors import InputError
+from spinsieve.photons.data import read_photons
+from spinsieve.photons.remedies import none_left
 from spinsieve.survey.aggregate import aggregate, candidate_lines
 from spinsieve.survey.preprocessing import preprocess_source
 from spinsieve.survey.stages import choose_strategy, search_source
@@ -29,6 +31,7 @@ def search_one(row: Mapping[str, str], user: Mapping[str, Any]) -> str:
         folder = results / "sources" / source["id"]
         times, strategy = folder / "times.parquet", folder / "strategy.json"
         preprocess_source(times, photons=source["photons"], stamp="")
+        _require_photons(times, source["photons"]["events"])
         choose_strategy(times, strategy, box=source["box"], strategy=config["strategy"], stamp="")
         search_source(
             times,
@@ -52,3 +55,10 @@ def search_one(row: Mapping[str, str], user: Mapping[str, Any]) -> str:
         rows = read_table(results / "candidates.parquet")[0].to_pandas()
     others = rows[~rows.significant]
     return account + (f"\nNot significant:\n{candidate_lines(others)}\n" if len(others) else "")
+
+
+def _require_photons(times: Path, events: list[str]) -> None:
+    """A survey goes on past a source without photons. Alone, it must not look like a search."""
+    photons = read_photons(times)
+    if not len(photons):
+        raise none_left(events, photons.info["dropped"])

@@ -1,0 +1,29 @@
+"""What to tell a user whose photons were all dropped."""
+
+from collections.abc import Mapping, Sequence
+
+from spinsieve.errors import InputError
+from spinsieve.photons import cuts, goodtime, orbit
+from spinsieve.photons.notes import name_files
+
+_REMEDIES = {
+    cuts.ELSEWHERE: "Check the position, radius_deg, mjd_start and mjd_stop",
+    cuts.OTHER_ENERGY: "Widen the energy range, and check whether it is in keV or MeV",
+    cuts.OTHER_CLASS: "Set event_class to a wider class, or to all",
+    cuts.NEAR_LIMB: "Raise zenith_max_deg",
+    goodtime.OUTSIDE: "Check that the file's GTI tables belong to its photons, or remove them",
+    orbit.MARKED_BAD: "Choose other dates, or set `orbit` to geocenter to ignore the marks",
+    orbit.NOT_COVERED: "Give the orbit of the same dates",
+}
+
+
+def none_left(paths: Sequence[str], dropped: Mapping[str, int]) -> InputError:
+    """The error for a source without photons, from the counts of those dropped for each reason."""
+    names, other_file = name_files(list(paths)), "Check that it is the right file"
+    if not dropped:
+        return InputError(f"{names}: holds no photons. {other_file}.")
+    reasons = sorted(dropped, key=lambda reason: -dropped[reason])
+    counts = ", ".join(f"{dropped[reason]:,} {reason}" for reason in reasons)
+    # The commonest reason can be harmless: most of an all-sky file is always elsewhere.
+    remedies = ". ".join(dict.fromkeys(_REMEDIES.get(reason, other_file) for reason in reasons))
+    return InputError(f"{names}: every photon was dropped: {counts}. {remedies}.")
