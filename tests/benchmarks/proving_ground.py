@@ -29,8 +29,8 @@ from problems import DEFAULTS, with_error
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from realistic import INSTRUMENTS, VARIABILITIES, WINDOWS, Labels, catalog_shapes, draw
-from spinsieve.candidates.finding import candidates_of, load_kernels, prepare
-from spinsieve.candidates.limits import CONFIDENCE, effective_photons, upper_limit
+from spinsieve.candidates.finding import findings_of, load_kernels, prepare
+from spinsieve.candidates.limits import CONFIDENCE
 from spinsieve.search.choosing import choose
 
 ALPHA = 0.05
@@ -66,13 +66,15 @@ def answer(photons, box, cache):
     search = prepare(photons, plan)
     harvest = search.run(search.shard())
     start = time.process_time()
-    rows = candidates_of(photons, search, harvest)
+    found = findings_of(photons, search, harvest)
     seconds = time.process_time() - start
     level = math.log10(ALPHA / choice.n_trials)
-    detections = [row for row in rows if not row["flag"] and row["log10_p_single"] <= level]
-    effective = effective_photons(photons.weights[0])
-    limit = upper_limit(effective, plan.threshold, plan.power, plan.kept)
-    return Answer(rows, detections, limit, (box.f_min, box.f_max), seconds, plan.cpu_seconds)
+    detections = [row for row in found.rows if not row["flag"] and row["log10_p_single"] <= level]
+    reach, limit, spins = found.reach, math.nan, (box.f_min, box.f_max)
+    if reach:
+        limit = reach.upper_limit(plan.threshold, plan.power, plan.kept)
+        spins = reach.f_min, reach.f_max
+    return Answer(found.rows, detections, limit, spins, seconds, plan.cpu_seconds)
 
 
 def relation(case, row):
@@ -166,6 +168,7 @@ def case_text(case):
 def row_text(case, row, detected):
     return (
         f"{'*' * detected}{row['f']:.8g} Hz h{row['harmonic']} F={row['power']:.0f} "
+        f"net={row['net_power']:.0f} noise={row['noise_level']:.2f} "
         f"log10p={row['log10_p_single']:.1f} {relation(case, row)}"
         + (f" [{row['flag']}]" if row["flag"] else "")
     )

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinsieve.candidates.fold import binned_phasors
 from spinsieve.candidates.limits import effective_photons
 from spinsieve.candidates.refine import Climber
+from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.space import FDOT, F, Space
+from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.harvest import Peak
 
 # A signal this far above its source's threshold is significant in any survey, so the trials no
@@ -22,34 +22,37 @@ SURE = 40.0
 
 _MOST_DRIFT = 2e-9  # Hz/s; the Crab's fifth harmonic has less
 _MOST_CELLS = 1000  # of 1/T^2; this bounds the time taken
+_MOST_SWEEP = 1 / 8  # the share of the frequency that a drift may cross; beyond, the noise differs
 
 
-def followed(space: Space, weights: np.ndarray, peak: Peak) -> tuple[Peak, SearchBox | None]:
+def followed(
+    model: NoiseModel, peak: Peak, level: float, box: SearchBox | None = None
+) -> tuple[Peak, SearchBox | None]:
     """A far stronger peak whose frequency crosses that of `peak`, and a box that holds it.
 
-    Where there is none: `peak`, and no box.
+    Where there is none: `peak`, and `box`. `level` is that of the noise.
     """
-    point, span = np.array(peak.point), float(np.ptp(space.time))
+    space, point, span = model.space, np.array(peak.point), model.span
+    needed = peak.power + SURE * level
     # A drift that is off by k cells keeps 1/k of the power, and noise may have added to that.
-    cells = min(16 * effective_photons(weights) / peak.power, _MOST_DRIFT * span**2, _MOST_CELLS)
+    cells = min(16 * effective_photons(model.weights) / peak.power, _MOST_DRIFT * span**2)
+    cells = min(cells, _MOST_CELLS, _MOST_SWEEP * point[F] * span)
     if cells < 4:
-        return peak, None
+        return peak, box
     middle = space.time[0] + span / 2
     size = 2 ** math.ceil(math.log2(4 * cells + 16))
-    binned = binned_phasors(space.time, space.basis @ point, weights, size)
-    cycles, drift, power = _best_crossing(binned, cells)
+    binned = model.binned_sums(point, space.time[0] + np.linspace(0, span, size + 1))
+    cycles, drift, power = _best_crossing(binned / math.sqrt(model.variance), cells)
     point[[F, FDOT]] += cycles / span - drift * middle / span**2, drift / span**2
-    if power < peak.power + SURE or point[F] < peak.point[F] / 2:
-        return peak, None
+    if power < needed:
+        return peak, box
 
-    box = _holding(space.box, point / peak.harmonic, span)
-    wider = replace(space, box=box)
-    top, power = Climber(wider, weights).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
-    if power < peak.power + SURE:
-        return peak, None
+    wider = replace(space, box=_holding(box or space.box, point / peak.harmonic, span))
+    top, power = Climber(model).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
+    if power < needed:
+        return peak, box
     # The pulsar may lie further out still.
-    peak, further = followed(wider, weights, peak._replace(power=power, point=tuple(top.tolist())))
-    return peak, further or box
+    return followed(model, peak._replace(power=power, point=tuple(top.tolist())), level, wider.box)
 
 
 def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:

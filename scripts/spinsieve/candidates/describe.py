@@ -1,6 +1,7 @@
 """A signal's final parameters, their uncertainties, and what follows from them."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,8 @@ from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.refine import FIRST, Climber
 from spinsieve.candidates.sifting import Signal
 from spinsieve.periodicity import trials
+from spinsieve.periodicity.box import SearchBox
+from spinsieve.periodicity.harmonics import harmonic_sums
 from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, frame
 from spinsieve.photons.data import Photons
 
@@ -21,27 +24,43 @@ _YEAR = 31_557_600.0
 _INERTIA = 1e45  # g cm^2
 
 
-def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -> dict[str, Any]:
-    """A row of the table of candidates, but for its source and rank."""
-    weights = photons.weights[signal.peak.setting]
-    space = replace(space, box=signal.box or space.box)
-    climber = Climber(space, weights)
+def describe(
+    photons: Photons, climber: Climber, signal: Signal, threshold: float
+) -> dict[str, Any]:
+    """A row of the table of candidates, but for its source and rank.
+
+    Args:
+        climber: For the signal's view, with no signal removed.
+    """
+    climber, model = copy(climber), climber.model
+    searched = climber.space
+    space = climber.space = replace(searched, box=signal.box or searched.box)
     limits = space.limits_at(signal.peak.harmonic, signal.point)
     sides = limits[1] - limits[0]
     sides[F] = np.inf
-    sure = signal.peak.power / signal.noise >= threshold + SURE and not signal.flag
+    sure = signal.peak.power / signal.level.value >= threshold + SURE
+    sure &= signal.evidence >= threshold and not signal.flag
     point, orders = _polished(photons, climber, signal, sure)
 
     row = _ephemeris(photons, space, point / signal.harmonic)
-    covariance = climber.covariance(point, sides, orders)
+    covariance = climber.covariance(point, sides, orders) * max(signal.level.value, 1)
     errors = _errors_at(photons.middle - space.origin, covariance) / signal.harmonic
-    turns = fold.phases(photons, row)
-    power = fold.power(signal.harmonic * turns, weights)
+    count = max(fold.H_HARMONICS, signal.harmonic)
+    turns = fold.turns(photons, row)
+    powers = fold.harmonic_powers(turns, photons.weights[model.view.setting], count)
+    sums = harmonic_sums(turns, model.weights, count)
+    # The row's phases count from the middle of the data, and those of the space from its origin.
+    ahead = turns[0] - space.basis[0] @ point / signal.harmonic
+    turned = np.exp(2j * np.pi * (ahead % 1) * np.arange(1, count + 1))
+    sums -= model.expected(point / signal.harmonic, count) * turned
+    net_powers = model.power_of(sums)
+    power = float(net_powers[signal.harmonic - 1])
     # Part of a weak signal's power may be the echo of a stronger one. That part is no evidence.
-    doubtful = not sure and power >= threshold and power > signal.peak.power + 0.1
-    evidence = signal.peak.power if doubtful else power
-    log10_p = trials.log10_p(evidence if sure else evidence / signal.noise)
-    h, harmonics = fold.h_test(turns, weights)
+    doubtful = not sure and power > signal.peak.power + 0.1
+    doubtful &= signal.level.evidence(power) >= threshold
+    log10_p = trials.log10_p(signal.level.evidence(signal.peak.power if doubtful else power))
+    h, harmonics = fold.h_of(powers[: fold.H_HARMONICS])
+    shown = fold.h_of(net_powers[: fold.H_HARMONICS] / max(signal.level.value, 1))[1]
     return {
         **row,
         **_sky_errors(space, point, covariance, row),
@@ -52,16 +71,30 @@ def describe(photons: Photons, space: Space, signal: Signal, threshold: float) -
         "period": 1 / row["f"],
         "period_error": errors[F] / row["f"] ** 2,
         "harmonic": signal.harmonic,
-        "power": power,
+        "power": float(powers[signal.harmonic - 1]),
+        "net_power": power,
+        "noise_level": signal.level.value,
         "log10_p_single": log10_p,
         "sigma_single": trials.sigma(log10_p),
         "flag": signal.flag,
-        "weight_setting": signal.peak.setting,
+        "weight_setting": model.view.setting,
         "h_test": h,
         "h_harmonics": harmonics,
-        "pulsed_fraction": fold.pulsed_fraction(turns, weights, harmonics),
+        "pulsed_fraction": fold.pulsed_fraction(sums[:shown] / model.weights.sum()),
         "family": signal.echoes,
+        "note": _outside(searched.box, row, errors, signal.harmonic),
     }
+
+
+def _outside(box: SearchBox, row: dict[str, float], errors: np.ndarray, harmonic: int) -> str:
+    """Says so if the spin or its drift lies outside the box by more than its error."""
+    notes = []
+    if abs(row["f"] - np.clip(row["f"], box.f_min, box.f_max)) > errors[F]:
+        why = f": the peak is harmonic {harmonic} of this spin" if harmonic > 1 else ""
+        notes.append(f"outside the searched {box.f_min:g} to {box.f_max:g} Hz{why}")
+    if abs(row["fdot"] - np.clip(row["fdot"], box.fdot_min, box.fdot_max)) > errors[FDOT]:
+        notes.append(f"outside the searched {box.fdot_min:g} to {box.fdot_max:g} Hz/s")
+    return "; ".join(notes)
 
 
 def _polished(
@@ -88,10 +121,10 @@ def _polished(
     if space.has_sky and not point[SKY].any():
         limits = partial(_without_sky, limits)
 
-    weights = photons.weights[signal.peak.setting]
     for _ in range(2):
-        turns = (space.basis @ point + climber.offset) / signal.harmonic
-        count = max(fold.h_test(turns, weights)[1], signal.harmonic)
+        sums = climber.sums(point, np.arange(1, fold.H_HARMONICS + 1) / signal.harmonic)
+        powers = climber.model.power_of(sums) / max(signal.level.value, 1)
+        count = max(fold.h_of(powers)[1], signal.harmonic)
         orders = np.arange(1, count + 1) / signal.harmonic
         point, _ = climber.climb(point, limits, orders, disc)
         if space.has_sky:
@@ -116,7 +149,7 @@ def _at_catalog_position(climber: Climber, signal: Signal) -> np.ndarray:
     """The signal's point, but at the catalog position if that fits as well."""
     limits = partial(_without_sky, partial(climber.space.limits_at, signal.peak.harmonic))
     point, power = climber.climb(signal.point, limits)
-    free = fold.power(climber.space.basis @ signal.point, climber.weights)
+    free = climber.model.power_of(climber.model.sums(signal.point))[0]
     return point if power > free - 1 else signal.point
 
 

@@ -1,69 +1,93 @@
-"""Tells a signal's harmonics, sidebands and side lobes from other signals."""
+"""Removes a signal from the photons, and tells its harmonics and sidebands from other signals."""
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
-from spinsieve.candidates.fold import harmonic_powers, harmonic_terms, power
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
 from spinsieve.periodicity.space import F, Space
 
 _MAX_HARMONICS = 64
-_PHOTONS_PER_TERM = 30
+_HARMONIC_SHOWS = 14.0  # in F: p = 0.001
+_SPARE_HARMONICS = 4 / 3  # the inverse of a profile has more harmonics than the profile
+# A bright signal is removed in pieces of time, each with enough of all these to fit a profile.
+_MAX_PIECES, _POWER_PER_PIECE, _CYCLES_PER_PIECE, _PHOTONS_PER_TERM = 16, 400, 32, 30
+
 _NEAR_CYCLES = 10  # over the whole data: closer frequencies than this are one signal's
+_CHANCE_OF_RATIO = 1e-3  # that two signals' frequencies are in one of the ratios that are tried
 
 
-def flatten(weights: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """`weights`, in effect divided by the pulse profile at the phases `turns`.
+def flatten(model: NoiseModel, spin: np.ndarray) -> NoiseModel:
+    """`model`, with its weights in effect divided by the pulse profile at `spin`.
 
     This removes a signal with all its echoes, and leaves other signals. A bright one is treated
-    piece by piece in time, so that changes of flux and slips of phase go too.
+    piece by piece in time, so that changes of the pulses and slips of phase go too.
     """
-    photons = (weights @ weights) ** 2 / np.sum(weights**4)
-    powers = harmonic_powers(turns, weights, _MAX_HARMONICS)
-    count = int(np.flatnonzero(powers >= min(14, powers.max()))[-1]) + 1
-    count += count // 3
-    pieces = int(np.clip(min(powers.sum() / 400, photons / (_PHOTONS_PER_TERM * count)), 1, 16))
-    parts = zip(np.array_split(weights, pieces), np.array_split(turns, pieces), strict=True)
-    return np.concatenate([_cancel_harmonics(w, phase, count) for w, phase in parts])
+    weights, time = model.weights, model.space.time
+    powers = model.power_of(model.sums(spin, _MAX_HARMONICS))
+    if model.view.frame:  # higher harmonics are aliases
+        powers = powers[: max(int(0.5 / (model.view.frame * spin[F])), 1)]
+    shown = np.flatnonzero(powers >= _HARMONIC_SHOWS * model.rough_level(spin[F]).clip(max=1))
+    if not len(shown):
+        return model
+    count = int((shown[-1] + 1) * _SPARE_HARMONICS)
+    pieces = min(
+        powers[:count].sum() / _POWER_PER_PIECE,
+        spin[F] * model.exposure.seconds / _CYCLES_PER_PIECE,
+        model.variance**2 / np.square(weights**2).sum() / (_PHOTONS_PER_TERM * count),
+    )
+    used = time[weights != 0]
+    starts = used[np.linspace(0, len(used), int(np.clip(pieces, 1, _MAX_PIECES)), False, dtype=int)]
+    cuts = np.r_[model.exposure.edges[0], starts[1:], model.exposure.edges[-1]]
+    rows, turns = np.r_[0, np.searchsorted(time, starts[1:]), len(time)], model.space.basis @ spin
+    expected = model.binned_expected(spin, cuts, count)
+    parts = zip((slice(*ends) for ends in pairwise(rows)), expected, strict=True)
+    return model.reweighted(np.concatenate([_with_sums(weights[p], turns[p], e) for p, e in parts]))
 
 
-def _cancel_harmonics(weights: np.ndarray, turns: np.ndarray, count: int) -> np.ndarray:
-    """`weights` times the Fourier series of `count` terms that zeroes as many harmonics."""
-    sums = np.array([weights.sum(), *(t.sum() for t in harmonic_terms(turns, weights, 2 * count))])
+def _with_sums(weights: np.ndarray, turns: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """`weights` times the Fourier series in phase that gives their harmonics the `wanted` sums."""
+    count = len(wanted)
+    sums = np.r_[weights.sum(), harmonic_sums(turns, weights, 2 * count)]
     lags = np.subtract.outer(np.arange(2 * count + 1), np.arange(2 * count + 1))
     moments = np.where(lags >= 0, sums[np.abs(lags)], sums[np.abs(lags)].conj())
-    wanted = np.zeros(2 * count + 1)
-    wanted[count] = weights.sum()
-    series = np.linalg.lstsq(moments, wanted, rcond=1e-12)[0][count:].conj()
-    result = weights * series[0].real
-    for coefficient, term in zip(series[1:], harmonic_terms(turns, weights, count), strict=True):
-        result += 2 * (coefficient * term).real
-    return result if result.any() else weights
+    target = np.r_[wanted[::-1].conj(), weights.sum(), wanted]
+    series = np.linalg.lstsq(moments, target, rcond=1e-9)[0][count:].conj()
+    result = weights * (series[0].real + 2 * fourier_series(turns, series[1:]))
+    return result if result.sum() > 0 else weights
 
 
-def is_echo(space: Space, weights: np.ndarray, point: np.ndarray, spin: np.ndarray) -> bool:
-    """Whether a peak at `point` belongs to the signal whose spin parameters are `spin`."""
-    span = float(np.ptp(space.time))
+def is_sideband(model: NoiseModel, point: np.ndarray, parent: np.ndarray) -> bool:
+    """Whether the window's copy of the peak at `parent` makes most of the sum at `point`."""
+    own, source = model.sums_at(np.array([point, parent]))
+    beat = harmonic_sums(model.space.basis @ (point - parent), model.weights, 1)[0]
+    copy = source * beat / model.weights.sum()
+    return bool(abs(own - copy) < abs(copy))
+
+
+def is_harmonic(space: Space, point: np.ndarray, spin: np.ndarray, steady: bool = False) -> bool:
+    """Whether a peak at `point` lies on a harmonic of `spin`, or both on those of a slower spin.
+
+    Args:
+        steady: Whether the harmonics are sharp. Those of a pulsar may wander.
+    """
+    span = float(space.time[-1] - space.time[0])
     ratio = point[F] / spin[F]
     nearest = max(round(ratio), 1)
-    beat = point - nearest * spin
 
     # Its frequency meets that of a harmonic at some time. Slow signals have few cycles to spare.
-    near = min(_NEAR_CYCLES / span, spin[F] / 10)
-    sample = space.basis[
-        np.unique(np.searchsorted(space.time, space.time[0] + np.linspace(0, 1 - 1e-9, 17) * span))
-    ]
+    near = min((1 if steady else _NEAR_CYCLES) / span, spin[F] / _NEAR_CYCLES)
+    times = space.time[0] + np.linspace(0, 1 - 1e-9, 17) * span
+    sample = space.basis[np.unique(np.searchsorted(space.time, times))]
     gaps = np.diff(sample[:, F])
-    drift = np.diff(sample @ beat)[gaps > 0] / gaps[gaps > 0]
+    drift = np.diff(sample @ (point - nearest * spin))[gaps > 0] / gaps[gaps > 0]
     if nearest <= _MAX_HARMONICS and drift.min() <= near and drift.max() >= -near:
         return True
 
-    # Both are harmonics of something slower; among fractions too few to match by chance.
-    simple = Fraction(ratio).limit_denominator(int(np.clip(math.sqrt(spin[F] * span / 2e3), 1, 32)))
-    if simple and abs(point[F] - spin[F] * simple.numerator / simple.denominator) < 1 / span:
-        return True
-
-    # A sideband is a harmonic times the observing window, so the window is stronger than it is.
-    own = power(space.basis @ point, weights)
-    return own > 20 and power(space.basis @ beat, weights) > 0.8 * own
+    # There are about q^2 / 4 fractions with a denominator up to q between two harmonics.
+    most = math.sqrt(_CHANCE_OF_RATIO * spin[F] * span / 2)
+    simple = Fraction(ratio).limit_denominator(int(np.clip(most, 1, _MAX_HARMONICS // 2)))
+    return bool(simple and abs(point[F] - spin[F] * float(simple)) < 1 / span)

@@ -1,26 +1,48 @@
 """From photons and a plan to rows of candidates."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spinsieve.candidates.describe import describe
+from spinsieve.candidates.limits import Reach
+from spinsieve.candidates.reach import reach_of
+from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import Sifter
-from spinsieve.periodicity.direct import coherent_power
+from spinsieve.noise.model import noise_models
+from spinsieve.periodicity.direct import Siblings, coherent_power
+from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
 from spinsieve.periodicity.pairs import PairScan
 from spinsieve.periodicity.slides import SlideScan
 from spinsieve.periodicity.space import Space
 from spinsieve.photons.data import Photons
 from spinsieve.search.harvest import Harvest
-from spinsieve.search.layout import Layout
 from spinsieve.search.plan import Plan
 from spinsieve.search.running import Search
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the search of one source gives.
+
+    Attributes:
+        rows: One for each signal, best first.
+        reach: What an upper limit follows from; None where none can be given.
+        warnings: About that limit.
+    """
+
+    rows: list[dict[str, Any]]
+    reach: Reach | None
+    warnings: list[str]
 
 
 def load_kernels(method: str) -> None:
     """Compile the kernels or read them from Numba's cache, so that this is not timed as search."""
     basis, weights, edges = np.eye(2), np.ones(2, np.float32), np.array([0, 2])
     coherent_power(basis, basis, weights)
+    Siblings(basis, basis, edges)(basis, weights)
+    fourier_series(basis[0], harmonic_sums(basis[0], weights, 1))
     if method == "pairs":
         PairScan(basis, weights, edges, 0.1, 64, 8)(basis, 9.0)
     else:
@@ -30,21 +52,21 @@ def load_kernels(method: str) -> None:
 def prepare(photons: Photons, plan: Plan, threads: int = 1) -> Search:
     """The search of the whole box."""
     space = Space.of(photons, plan.box, plan.tree.origin)
-    return Search(Layout(space, photons.weights[0], plan), photons.weights, threads)
+    return Search.of(noise_models(photons, space), plan, threads)
 
 
-def candidates_of(
-    photons: Photons, search: Search, harvest: Harvest, least: int = 5
-) -> list[dict[str, Any]]:
-    """One row for each signal in a finished search, best first."""
-    space, threshold = search.layout.space, search.layout.plan.threshold
-    signals = Sifter(photons, search).sift(harvest, least)
-    rows = [describe(photons, space, signal, threshold) for signal in signals]
+def findings_of(photons: Photons, search: Search, harvest: Harvest, least: int = 5) -> Findings:
+    """Sift a finished search."""
+    threshold = search.plan.threshold
+    signals = Sifter(search, photons.info.get("dither_periods_s") or []).sift(harvest, least)
+    climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
+    rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
     order = np.argsort([row["log10_p_single"] for row in rows], kind="stable")
-    return [{**rows[index], "rank": rank} for rank, index in enumerate(order, start=1)]
+    ranked = [{**rows[index], "rank": rank} for rank, index in enumerate(order, start=1)]
+    return Findings(ranked, *reach_of(search.models, signals, threshold))
 
 
 def find(photons: Photons, plan: Plan, least: int = 5, threads: int = 1) -> list[dict[str, Any]]:
-    """Search the whole box in one go."""
+    """Search the whole box in one go, and give the rows."""
     search = prepare(photons, plan, threads)
-    return candidates_of(photons, search, search.run(search.shard()), least)
+    return findings_of(photons, search, search.run(search.shard()), least).rows

@@ -1,11 +1,12 @@
 """Folds photons at a candidate's printed values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from spinsieve.periodicity.direct import coherent_power
+from spinsieve.periodicity.harmonics import harmonic_sums
 from spinsieve.photons.data import Photons
 from spinsieve.photons.delays import shift_position
 
@@ -29,19 +30,9 @@ def phases(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
     return turns(photons, row) % 1
 
 
-def harmonic_terms(turns: np.ndarray, weights: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    """Each photon's w exp(2 pi i k phase), for k from 1 to `count`, in one reused array."""
-    phasor = np.exp(2j * np.pi * (turns % 1))
-    term = weights.astype(complex)
-    for _ in range(count):
-        term *= phasor
-        yield term
-
-
 def harmonic_powers(turns: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """The paper's F (equation 1, with weights) at the first `count` harmonics."""
-    sums = np.array([term.sum() for term in harmonic_terms(turns, weights, count)])
-    return 2 * np.abs(sums) ** 2 / (weights @ weights)
+    return 2 * np.abs(harmonic_sums(turns, weights, count)) ** 2 / (weights @ weights)
 
 
 def power(turns: np.ndarray, weights: np.ndarray) -> float:
@@ -49,29 +40,28 @@ def power(turns: np.ndarray, weights: np.ndarray) -> float:
     return float(harmonic_powers(turns, weights, 1)[0])
 
 
-def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
-    """The weighted H statistic (de Jager et al. 1989; Kerr 2011), and its number of harmonics."""
-    scores = np.cumsum(harmonic_powers(turns, weights, H_HARMONICS) - 4) + 4
+def h_of(powers: np.ndarray) -> tuple[float, int]:
+    """The H statistic (de Jager et al. 1989) of these harmonics' F, and how many it takes."""
+    scores = np.cumsum(powers - 4) + 4
     return float(scores.max()), int(scores.argmax()) + 1
 
 
-def binned_phasors(
-    time: np.ndarray, turns: np.ndarray, weights: np.ndarray, size: int
-) -> np.ndarray:
-    """Their sums in `size` equal bins of time. An FFT of these gives F / 2 in steps of 1/T."""
-    phasors = weights * np.exp(2j * np.pi * (turns % 1)) / np.linalg.norm(weights)
-    bins = np.minimum(((time - time[0]) / np.ptp(time) * size).astype(int), size - 1)
-    return np.bincount(bins, phasors.real, size) + 1j * np.bincount(bins, phasors.imag, size)
+def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
+    """H of weighted photons (Kerr 2011), and its number of harmonics."""
+    return h_of(harmonic_powers(turns, weights, H_HARMONICS))
 
 
-def pulsed_fraction(turns: np.ndarray, weights: np.ndarray, harmonics: int) -> float:
-    """The share of the weighted photons above the lowest level of their profile."""
-    sums = np.array([term.sum() for term in harmonic_terms(turns, weights, harmonics)])
-    orders = np.arange(1, harmonics + 1)
+def pulsed_fraction(depths: np.ndarray) -> float:
+    """The share of the flux above the lowest level of a profile.
+
+    Args:
+        depths: The sum at each harmonic, over the sum of the weights.
+    """
+    orders = np.arange(1, len(depths) + 1)
     # Many harmonics make the floor ripple with noise, so it is averaged over up to 0.2 of a turn.
-    smoothed = sums * np.sinc(orders * 0.2 * (1 - 1 / harmonics))
+    smoothed = depths * np.sinc(orders * 0.2 * (1 - 1 / len(depths)))
     waves = np.exp(-2j * np.pi * np.outer(np.arange(200) / 200, orders))
-    return min(float(-2 * (waves @ smoothed).real.min() / weights.sum()), 1.0)
+    return min(float(-2 * (waves @ smoothed).real.min()), 1.0)
 
 
 def power_plane(

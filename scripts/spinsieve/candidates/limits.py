@@ -1,13 +1,46 @@
 """How often a sinusoidal pulsar would be found, and from that an upper limit."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+
+from spinsieve.noise.level import Level
 
 CONFIDENCE = 0.95
 
 _NORMAL = np.linspace(-5, 5, 401)
 _DENSITY = np.exp(-(_NORMAL**2) / 2) / np.exp(-(_NORMAL**2) / 2).sum()
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How deep a search went, at the frequency where it was shallowest.
+
+    Attributes:
+        photons: The number with exact times, equal weights and Poisson noise that would do as well.
+        count: The powers from which the noise there is measured; infinite where it is known.
+        f_min, f_max: The spins, in Hz, for which this is the worst.
+    """
+
+    photons: float
+    count: float = math.inf
+    f_min: float = math.nan
+    f_max: float = math.nan
+
+    def power_for(self, threshold: float) -> float:
+        """The F that a detection needs there, in units of the noise level."""
+        return Level(1, self.count).power_for(threshold)
+
+    def upper_limit(self, threshold: float, power: Sequence[float], kept: Sequence[float]) -> float:
+        """As the function of that name."""
+        return upper_limit(self.photons, self.power_for(threshold), power, kept)
+
+
+def withheld(f: float, flag: str) -> str:
+    """The warning for a source that has no upper limit because of a flagged peak."""
+    return f"No upper limit is given, as the flagged peak at {f:.6g} Hz ({flag}) could be a pulsar."
 
 
 def effective_photons(weights: np.ndarray) -> float:

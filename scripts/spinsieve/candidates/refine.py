@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spinsieve.periodicity.space import FDDOT, SKY, F, Space
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
+from spinsieve.periodicity.space import FDDOT, SKY, F
 
 Limits = Callable[[np.ndarray], np.ndarray]
 
@@ -14,7 +16,7 @@ _MAX_STEPS = 12
 
 
 class Climber:
-    """Maximises F/2, the log likelihood of a signal, with the catalog position as a prior.
+    """Maximises the net F/2, the log likelihood of a signal, with the catalog position as a prior.
 
     Without the prior, short data would let the position wander, and the frequency with it.
 
@@ -22,12 +24,12 @@ class Climber:
         offset: Turns to add to each photon's phase, for what the linear model leaves out.
     """
 
-    def __init__(self, space: Space, weights: np.ndarray) -> None:
-        self.space = space
+    def __init__(self, model: NoiseModel) -> None:
+        self.model, self.space = model, model.space
         self.offset: np.ndarray | float = 0.0
-        self.weights = weights * np.sqrt(2 / (weights @ weights))
-        self._mass = self.weights**2 / 2
-        self._slopes = 2 * np.pi * (space.basis - self._mass @ space.basis)
+        self._mass = model.weights**2 / model.variance
+        self._centre = self._mass @ self.space.basis
+        self._slopes = 2 * np.pi * (self.space.basis - self._centre)
         # In these units the metric has a unit diagonal, which keeps the algebra well conditioned.
         self._unit = 1 / np.sqrt(np.maximum(self._mass @ self._slopes**2, 1e-200))
         self._slopes *= self._unit
@@ -44,7 +46,7 @@ class Climber:
         """
         best, best_power, best_score = point, 0.0, -np.inf
         for attempt in range(_MAX_STEPS):
-            powers, pull = self._evaluate(point, orders)
+            powers, _, gradient = self._evaluate(point, orders)
             score = (powers.sum() - self._prior(point) @ (point / self._unit) ** 2) / 2
             if score <= best_score:
                 point = (point + best) / 2
@@ -55,7 +57,7 @@ class Climber:
             if gain < 0.005:
                 break
             curvature = max(powers @ orders**2, 1.0) * self._metric
-            point = self._step(point, pull @ self._slopes, curvature, limits(point), disc)
+            point = self._step(point, gradient, curvature, limits(point), disc)
         return best, float(best_power)
 
     def absorb(self, point: np.ndarray, turns: np.ndarray, power: float) -> np.ndarray:
@@ -69,7 +71,7 @@ class Climber:
 
         This is the sandwich estimate, which holds for any pulse shape and any weights.
         """
-        powers, pull = self._evaluate(point, orders)
+        powers, pull, _ = self._evaluate(point, orders)
         prior = self._prior(point) + 1e-9
         if self.space.box.has_fddot and sides[FDDOT] > 0:
             prior[FDDOT] = 12 * (self._unit[FDDOT] / sides[FDDOT]) ** 2
@@ -81,18 +83,32 @@ class Climber:
         result[free] = inverse @ meat[free] @ inverse
         return result * np.outer(self._unit, self._unit)
 
-    def _evaluate(self, point: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F of each order, and the derivative of their sum / 2 by each photon's phase angle."""
-        turns = self.space.basis @ point + self.offset
-        powers, pull = np.empty(len(orders)), np.zeros(len(turns))
-        for index, order in enumerate(orders):
-            multiple = order * turns
-            angle = (2 * np.pi * (multiple - np.rint(multiple))).astype(np.float32)
-            cos, sin = self.weights * np.cos(angle), self.weights * np.sin(angle)
-            re, im = cos.sum(), sin.sum()
-            powers[index] = re**2 + im**2
-            pull += (order * im) * cos - (order * re) * sin
-        return powers, pull
+    def sums(self, point: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """The net sums at `orders`, which are the multiples of the first."""
+        return self._phased(point, orders)[1]
+
+    def _phased(self, point: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        turns = self.space.basis @ (orders[0] * point)
+        if isinstance(self.offset, np.ndarray):
+            turns += orders[0] * self.offset
+        found = harmonic_sums(turns, self.model.weights, len(orders))
+        return turns, found - self.model.expected(orders[0] * point, len(orders))
+
+    def _evaluate(
+        self, point: np.ndarray, orders: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """F of each order; and the derivative of their sum / 2 by each photon's phase angle, and
+        by the parameters."""
+        turns, sums = self._phased(point, orders)
+        slopes = 2j * orders * sums.conj() / self.model.variance
+        pull = fourier_series(turns, slopes)
+        pull *= self.model.weights
+        gradient = pull @ self._slopes
+        basis, weights = self.model.edges(orders[0] * point[F])
+        if len(weights):
+            edges = fourier_series(basis @ (orders[0] * point), slopes / (1j * orders * point[F]))
+            gradient += (weights * edges) @ (basis - self._centre) * (2 * np.pi * self._unit)
+        return self.model.power_of(sums), pull, gradient
 
     def _prior(self, point: np.ndarray) -> np.ndarray:
         """The inverse variance of each parameter."""

@@ -1,7 +1,8 @@
 """From the peaks of a search to signals: one for each, strongest first.
 
-The strongest peak is refined, named and then removed from the weights. What is still strong after
-that is another signal. Parts of the box that a signal made loud are searched again without it.
+The strongest peak is refined, judged against the noise, named and then removed from the weights.
+What is still strong after that is another signal. Parts of the box that a signal made loud are
+searched again without it.
 """
 
 from dataclasses import dataclass
@@ -11,21 +12,22 @@ import numpy as np
 
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.beyond import followed
-from spinsieve.candidates.echoes import flatten, is_echo
-from spinsieve.candidates.fold import power
+from spinsieve.candidates.echoes import flatten, is_harmonic, is_sideband
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.spin import harmonic_of
+from spinsieve.noise import orbit
+from spinsieve.noise.level import POISSON, Level
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.direct import coherent_power
 from spinsieve.periodicity.space import F
-from spinsieve.photons.data import Photons
 from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.running import Search
 
-_MAX_REMOVALS = 16
-_MAX_ROUNDS = 4
+# These bound the time that a source full of signals or of noise can take.
+_MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
 _AS_GOOD = 9.0  # a loss of F that three standard deviations explain
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
+_ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
 
 
 @dataclass
@@ -33,49 +35,49 @@ class Signal:
     """A refined peak.
 
     Attributes:
-        peak: With the F that is left once stronger signals are removed.
+        peak: With the net F that is left once stronger signals are removed.
+        level: Of the noise there.
         harmonic: Of the spin.
         echoes: Peaks above the threshold that were put down to this signal.
         box: Where the signal lies outside the box of the search, one that holds it.
-        noise: The power around it, over that of white noise.
     """
 
     peak: Peak
-    harmonic: int
+    level: Level = POISSON
+    harmonic: int = 1
     flag: str = ""
     echoes: int = 0
     box: SearchBox | None = None
-    noise: float = 1.0
 
     @property
     def point(self) -> np.ndarray:
         """The parameters at which the power was found."""
         return np.array(self.peak.point)
 
+    @property
+    def evidence(self) -> float:
+        """The F that would be as unlikely in Poisson noise."""
+        return self.level.evidence(self.peak.power)
 
-def refined(climbers: list[Climber], peak: Peak) -> Peak:
-    """`peak` moved to its top within the box; `climbers` has one for each weight setting."""
-    climber = climbers[peak.setting]
-    point, top = climber.climb(
-        np.array(peak.point), partial(climber.space.limits_at, peak.harmonic)
-    )
+
+def refined(climber: Climber, peak: Peak) -> Peak:
+    """`peak` moved to its top within the box, with its net F."""
+    limits = partial(climber.space.limits_at, peak.harmonic)
+    point, top = climber.climb(np.array(peak.point), limits)
     return peak._replace(power=top, point=tuple(point.tolist()))
 
 
 class Sifter:
     """Turns one source's harvest into its signals."""
 
-    def __init__(self, photons: Photons, search: Search) -> None:
-        self._photons, self._search = photons, search
-        self._space, self._threshold = search.layout.space, search.layout.plan.threshold
+    def __init__(self, search: Search, dither_periods: list[float]) -> None:
+        self._search, self._threshold = search, search.plan.threshold
+        self._space = search.models[0].space
+        self._lines = artefacts.Lines(search.models[0], dither_periods)
+        self._models, self._climbers = search.models, dict[int, Climber]()
         self._signals: list[Signal] = []
-        self._removals = 0
-        self._step = photons.info.get("clock_step_s")
-        self._use(photons.weights)
-
-    def _use(self, weights: np.ndarray) -> None:
-        self._weights = weights
-        self._climbers = [Climber(self._space, row) for row in weights]
+        self._noise: list[Signal] = []  # peaks that looked strong, until their noise was measured
+        self._removals = self._judged = 0
 
     def sift(self, harvest: Harvest, least: int) -> list[Signal]:
         """All signals above the threshold, and as many below it as make `least`."""
@@ -85,69 +87,149 @@ class Sifter:
             quiet = self._take_strong(quiet + loud)
             if self._removals in (before, _MAX_REMOVALS) or not units:
                 break
-            again = Search(self._search.layout, self._weights, self._search.threads).run(units)
+            again = self._search.reweighted(self._models).run(units)
             quiet, loud, units = quiet + again.quiet, again.loud, again.loud_units
 
         self._take_weak(quiet, least)
         for root in harvest.roots:
             if len(self._signals) < least:
-                self._take_weak(self._search.engines[root.setting].dive(root), least)
+                self._take_weak(self._search.dive(root), least)
+        self._take_window()
         return self._signals
 
     def _take_strong(self, peaks: list[Peak]) -> list[Peak]:
         """Make signals of the peaks that pass the threshold, and return the others."""
-        peaks, weak, taken = self._measured(peaks), [], 0
-        while peaks and peaks[0].power >= GRID_SHARE * self._threshold and taken < _MAX_REMOVALS:
-            peak = refined(self._climbers, peaks.pop(0))
-            if peak.power < self._threshold:
+        peaks, weak, aliases = self._measured(peaks), [], 0
+        while peaks and self._judged < _MAX_JUDGED:
+            peak = peaks.pop(0)
+            model = self._models[peak.view]
+            share = GRID_SHARE * (1 if model.is_poisson else _ROUGH_SHARE)
+            if peak.power < share * self._threshold or (model.view.aliased and aliases > 1):
                 weak.append(peak)
                 continue
-            taken += 1
-            peak, box = followed(self._space, self._weights[peak.setting], peak)
-            peak, harmonic = self._named(peak)
-            signal = self._parent(peak) or self._add(peak, harmonic, box)
-            strong = self._count_strong(peaks)
-            if signal.flag == artefacts.CLOCK:
-                # All photons have one phase there, so no weights can remove it.
-                self._step = self._step or harmonic / peak.point[F]
-                peaks = [
-                    p for p in peaks if not artefacts.clock_step(self._space, np.array(p.point))
-                ]
-            elif signal.flag != artefacts.RED_NOISE and self._removals < _MAX_REMOVALS:
-                # Raised noise has no profile to divide by; trying would ruin the weights.
-                self._removals += 1
-                turns = self._space.basis @ peak.point / harmonic
-                self._use(np.array([flatten(row, turns) for row in self._weights]))
-            peaks, weak = self._measured(peaks + weak), []
-            signal.echoes += (signal.peak != peak) + max(strong - self._count_strong(peaks), 0)
-        return weak + [peak for peak in peaks if peak.power < self._threshold]
+            if parent := self._parent(peak, self._noise):
+                parent.echoes += 1
+                continue
+            self._judged += 1
+            signal = self._weighed(self._refined(peak))
+            if signal.evidence < self._threshold:
+                self._noise.append(signal)
+                continue
+            self._identify(signal)
+            parent = self._parent(signal.peak, self._signals)
+            if parent:
+                parent.echoes += 1
+            else:
+                self._signals.append(signal)
+                aliases += model.view.aliased
+            owner = parent or signal
+            # The other flags have no profile to divide by; trying would ruin the weights.
+            if owner.flag in ("", artefacts.DITHER, artefacts.DIPS) and not model.view.aliased:
+                strong = self._count_strong(peaks)
+                self._remove(signal)
+                peaks, weak = self._measured(peaks + weak + [s.peak for s in self._noise]), []
+                self._noise = []
+                owner.echoes += max(strong - self._count_strong(peaks), 0)
+        return weak + peaks
 
     def _take_weak(self, peaks: list[Peak], least: int) -> None:
-        best = self._measured(peaks)[: 2 * least + 4]
-        for peak in sorted((refined(self._climbers, peak) for peak in best), reverse=True):
-            if len(self._signals) >= least and peak.power < self._threshold:
+        """Fill up with runners-up. The best that only its noise keeps out is always listed."""
+        below = [peak for peak in self._measured(peaks) if peak.power < self._threshold]
+        tops = sorted(map(self._refined, below[: 2 * least + 4]), key=self._merit, reverse=True)
+        judged, self._noise = sorted(self._noise, key=lambda s: -self._merit(s.peak)), []
+        for place, peak in enumerate([signal.peak for signal in judged] + tops):
+            if len(self._signals) >= least and (place or self._merit(peak) < self._threshold):
                 break
-            raw = power(self._space.basis @ peak.point, self._photons.weights[peak.setting])
-            if not (raw >= self._threshold > peak.power or self._parent(peak)):
-                self._add(*self._named(peak))
+            # Beside a bright pulsar, a peak that only its removal made weak is an echo.
+            raw = self._search.models[peak.view].powers(np.array([peak.point]))[0]
+            if raw >= self._threshold > peak.power or self._parent(peak, self._signals):
+                continue
+            signal = judged[place] if place < len(judged) else self._weighed(peak)
+            self._identify(signal)
+            self._signals.append(signal)
+
+    def _take_window(self) -> None:
+        """List the orbit's strongest line, as any plain periodogram shows it."""
+        model, box = self._search.models[0], self._space.box
+        spacing = model.orbit_near(box.f_min)
+        if spacing is None or any(signal.flag == artefacts.WINDOW for signal in self._signals):
+            return
+        lines = spacing * np.arange(1, orbit.LINES)
+        points = np.outer(lines, np.eye(self._space.basis.shape[1])[F])
+        points = points[(lines >= box.f_min) & (lines <= box.f_max)]
+        powers = coherent_power(points, self._space.basis, model.weights)
+        if len(points) and powers.max() >= self._threshold:
+            point = points[powers.argmax()]
+            peak = Peak(float(self._models[0].powers(point[None])[0]), 1, 0, tuple(point.tolist()))
+            if not any(is_harmonic(self._space, point, s.point, True) for s in self._signals):
+                self._signals.append(Signal(peak, self._weighed(peak).level, flag=artefacts.WINDOW))
 
     def _measured(self, peaks: list[Peak]) -> list[Peak]:
-        """`peaks` with their F for today's weights, best first."""
+        """`peaks` with their net F over the table's noise level, for today's weights; best first.
+
+        Aliases come last, as a clock copies each signal exactly to above its Nyquist frequency.
+        """
         result = []
-        for setting, weights in enumerate(self._weights):
-            group = [peak for peak in peaks if peak.setting == setting]
-            powers = coherent_power(np.array([p.point for p in group]), self._space.basis, weights)
-            result += [p._replace(power=float(x)) for p, x in zip(group, powers, strict=True)]
+        for view, model in enumerate(self._models):
+            if group := [peak for peak in peaks if peak.view == view]:
+                points = np.array([peak.point for peak in group])
+                powers = model.powers(points) / model.rough_level(points[:, F])
+                result += [p._replace(power=float(x)) for p, x in zip(group, powers, strict=True)]
+        return sorted(result, key=lambda p: (not self._is_alias(p), p), reverse=True)
 
-        def merit(peak: Peak) -> tuple[float, Peak]:
-            # A clock copies each signal exactly to frequencies above its Nyquist frequency.
-            aliased = self._step and peak.point[F] * self._step > 0.5
-            return peak.power * (GRID_SHARE if aliased else 1), peak
+    def _is_alias(self, peak: Peak) -> bool:
+        return self._models[peak.view].view.aliased
 
-        return sorted(result, key=merit, reverse=True)
+    def _merit(self, refined_peak: Peak) -> float:
+        level = self._models[refined_peak.view].rough_level(refined_peak.point[F])
+        return refined_peak.power / float(level)
 
     def _count_strong(self, peaks: list[Peak]) -> int:
         return sum(peak.power >= self._threshold for peak in peaks)
+
+    def _refined(self, peak: Peak) -> Peak:
+        if peak.view not in self._climbers:
+            self._climbers[peak.view] = Climber(self._models[peak.view])
+        return refined(self._climbers[peak.view], peak)
+
+    def _weighed(self, peak: Peak) -> Signal:
+        if self._is_alias(peak):
+            return Signal(peak)
+        return Signal(peak, self._models[peak.view].level(np.array(peak.point)))
+
+    def _remove(self, signal: Signal) -> None:
+        if self._removals < _MAX_REMOVALS:
+            self._removals += 1
+            spin = signal.point / signal.harmonic
+            self._models, self._climbers = [flatten(model, spin) for model in self._models], {}
+
+    def _identify(self, signal: Signal) -> None:
+        """Find its own drift and its spin, and flag it if it is no pulsar."""
+        model, strong = self._models[signal.peak.view], signal.evidence >= self._threshold
+        if model.view.aliased:
+            signal.flag = artefacts.clock_flag(model, signal.point[F])
+            return
+        if flag := self._line_flag(signal.point[F]):
+            signal.flag = flag
+            return
+        if not strong and signal.peak.power >= self._threshold:
+            signal.flag = artefacts.WINDOW if signal.level.orbital else artefacts.RED_NOISE
+            return
+
+        before = signal.peak
+        if strong:
+            signal.peak, signal.box = followed(model, signal.peak, signal.level.value)
+        signal.peak, signal.harmonic = self._named(signal.peak)
+        spin = signal.point / signal.harmonic
+        if strong and (signal.peak != before or signal.harmonic > 1):
+            signal.level = model.level(signal.point, signal.harmonic)
+        signal.flag = self._line_flag(spin[F])
+        if strong and not signal.flag and artefacts.is_dip(model, spin):
+            signal.flag = artefacts.DIPS
+
+    def _line_flag(self, f: float) -> str:
+        few = f * self._models[0].span < artefacts.MIN_CYCLES
+        return artefacts.WINDOW if few else self._lines.flag(f)
 
     def _named(self, peak: Peak) -> tuple[Peak, int]:
         """The peak, and which harmonic of the spin it is.
@@ -155,34 +237,32 @@ class Sifter:
         The spin is the fastest that the pulse shape allows. If that lies outside the box, and a
         slower one at a searched harmonic lies inside, it is that one.
         """
-        least = harmonic_of(self._space.basis @ peak.point, self._weights[peak.setting])
+        model, point = self._models[peak.view], np.array(peak.point)
+        least = harmonic_of(model, point, lambda f: not self._lines.flag(f))
         for harmonic in self._space.box.harmonics:
-            low, high = self._space.limits_at(harmonic, np.array(peak.point))[:, F]
-            if harmonic % least or not low * 0.999 <= peak.point[F] <= high * 1.001:
+            low, high = self._space.limits_at(harmonic, point)[:, F]
+            if harmonic % least or not low * 0.999 <= point[F] <= high * 1.001:
                 continue
             if harmonic == peak.harmonic:
                 return peak, harmonic
-            moved = refined(self._climbers, peak._replace(harmonic=harmonic))
+            moved = self._refined(peak._replace(harmonic=harmonic))
             if moved.power > peak.power - _AS_GOOD:
                 return (moved if moved.power > peak.power - 0.1 else peak), harmonic
         return peak, least
 
-    def _parent(self, peak: Peak) -> Signal | None:
-        point, weights = np.array(peak.point), self._photons.weights[peak.setting]
-        for signal in self._signals:
-            # A clock mirrors every signal, so by that test all would be its echoes.
-            spin = signal.point / signal.harmonic
-            if signal.flag != artefacts.CLOCK and is_echo(self._space, weights, point, spin):
+    def _parent(self, peak: Peak, signals: list[Signal]) -> Signal | None:
+        """The first of `signals` of which `peak` is a harmonic or a sideband."""
+        point, model = np.array(peak.point), self._search.models[peak.view]
+        for signal in signals:
+            # A clock mirrors every signal, so all would seem to be its sidebands.
+            if self._is_alias(signal.peak) and not self._is_alias(peak):
+                continue
+            spin, parent = signal.point / signal.harmonic, signal.point
+            periodic = signal.flag in (artefacts.DITHER, artefacts.DIPS)
+            if periodic or (not signal.flag and signals is self._signals):
+                if is_harmonic(self._space, point, spin, steady=periodic):
+                    return signal
+                parent = max(round(point[F] / spin[F]), 1) * spin
+            if is_sideband(model, point, parent):
                 return signal
         return None
-
-    def _add(self, peak: Peak, harmonic: int, box: SearchBox | None = None) -> Signal:
-        signal, weights = Signal(peak, harmonic, box=box), self._weights[peak.setting]
-        signal.flag = artefacts.explain(
-            self._photons, self._space, weights, signal.point, harmonic, self._threshold, self._step
-        )
-        if not signal.flag and peak.power >= self._threshold:
-            signal.noise = artefacts.noise_level(self._space, weights, signal.point)
-            signal.flag = artefacts.RED_NOISE if peak.power < signal.noise * self._threshold else ""
-        self._signals.append(signal)
-        return signal

@@ -151,9 +151,32 @@ class Siblings:
         return by_parent[: len(parents), self._columns]
 
 
+@kernel
+def _coherent_sums(points: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """As (points / 8, real or imaginary, 8)."""
+    sums = np.zeros((len(points), 2, LANES))
+    z, part = np.empty((_CHUNK, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
+    for start in range(0, len(weights), _CHUNK):
+        stop = min(start + _CHUNK, len(weights))
+        for batch in range(len(points)):
+            phasors(points[batch], basis[start:stop], weights[start:stop], z)
+            re = im = splat(np.float32(0))
+            for at in range(0, 2 * LANES * (stop - start), 2 * LANES):
+                re, im = re + load(z, at), im + load(z, at + LANES)
+            store(part, 0, re)
+            store(part, LANES, im)
+            for lane in range(LANES):
+                sums[batch, 0, lane] += part[0, lane]
+                sums[batch, 1, lane] += part[1, lane]
+    return sums
+
+
+def coherent_sums(points: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w exp(2πi phase) at each of `points`, for weights in single precision."""
+    sums = _coherent_sums(in_lanes(points), basis, weights)
+    return (sums[:, 0] + 1j * sums[:, 1]).ravel()[: len(points)]
+
+
 def coherent_power(points: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """F (equation 1, with weights) at each of `points`."""
-    if not len(points):
-        return np.zeros(0)
-    itself = Siblings(np.zeros((1, basis.shape[1])), basis, np.array([0, len(basis)]))
-    return itself(points, unit_weights(weights))[:, 0].astype(float)
+    return np.abs(coherent_sums(points, basis, unit_weights(weights))) ** 2

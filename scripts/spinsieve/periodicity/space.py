@@ -6,7 +6,8 @@ turns is the product of the point with each photon's basis functions. A sky term
 frequency times the offset along one axis of the error ellipse, in units of that axis.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,24 +39,41 @@ class Space:
         basis: Shape (photons, dimensions): t, t^2/2, t^3/6, and the delay along each sky axis.
         origin: The photons' time at which t is zero.
         sky_axes: Two ICRS vectors in radians that span the error ellipse, or None.
+        band: The signal frequencies that are searched, as far as the box holds them.
     """
 
     box: SearchBox
     basis: np.ndarray
     origin: float
     sky_axes: np.ndarray | None = None
+    band: tuple[float, float] = (0.0, math.inf)
 
     @classmethod
     def of(cls, photons: Photons, box: SearchBox, origin: float | None = None) -> "Space":
         """Time counts from the middle of the data, unless `origin` says otherwise."""
         origin = photons.middle if origin is None else origin
         t = photons.time - origin
-        columns = [t, t**2 / 2, *([t**3 / 6] if box.has_fddot else [])]
-        axes = None
+        columns, axes = _spin_columns(box, t), None
         if box.position_error and photons.observer is not None:
             axes = _sky_axes(photons, photons.observer, box.position_error, t)
             columns.extend(axes @ photons.observer)
         return cls(box, np.stack(columns, axis=1), origin, axes)
+
+    def at(self, time: np.ndarray) -> np.ndarray:
+        """The basis at other times than those of the photons."""
+        columns = _spin_columns(self.box, time)
+        columns += [np.interp(time, self.time, c) for c in self.basis.T[len(columns) :]]
+        return np.stack(columns, axis=1)
+
+    def within(self, low: float, high: float) -> "Space":
+        """The part between two signal frequencies."""
+        return replace(self, band=(max(low, self.band[0]), min(high, self.band[1])))
+
+    def bands(self) -> list[tuple[int, float, float]]:
+        """Those of the box, cut to `band`."""
+        least, most = self.band
+        inside = (band for band in self.box.bands() if band[1] < most and band[2] > least)
+        return [(harmonic, max(low, least), min(high, most)) for harmonic, low, high in inside]
 
     @property
     def time(self) -> np.ndarray:
@@ -120,6 +138,10 @@ class Space:
         indices = self.box.braking_min, self.box.braking_max
         corners = [n * square / f for n in indices for square in squares for f in (low, high)]
         return np.min(corners, axis=0), np.max(corners, axis=0)
+
+
+def _spin_columns(box: SearchBox, t: np.ndarray) -> list[np.ndarray]:
+    return [t, t**2 / 2, *([t**3 / 6] if box.has_fddot else [])]
 
 
 def _sky_axes(

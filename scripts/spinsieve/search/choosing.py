@@ -1,13 +1,14 @@
 """Chooses one source's plan: the cheapest that keeps the power, or the best that fits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from spinsieve.errors import InputError
+from spinsieve.noise.views import searched_weights, views_of
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.box import SearchBox
@@ -56,6 +57,7 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
     paper = settings["method"] == "paper"
     if paper:
         box = SearchBox(box.f_min, box.f_max, box.fdot_min, box.fdot_max, box.harmonics)
+    photons = replace(photons, weights=searched_weights(views_of(photons, box)))
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
     n_trials = trials.count_trials(space, photons.weights)
     check_trials(n_trials)

@@ -13,7 +13,7 @@ from spinsieve.periodicity.slides import SlideScan
 from spinsieve.periodicity.space import F
 from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.layout import Layout
-from spinsieve.search.walk import Nodes, Walker
+from spinsieve.search.walk import Gain, Nodes, Walker
 
 _PEAKS_PER_UNIT = 16
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
@@ -21,10 +21,14 @@ _SPARE_NODES = 4096  # room in each unit and layer for a signal, beyond what noi
 
 
 class Engine:
-    """Searches units of a layout with one set of weights, number `setting` of the source."""
+    """Searches units of a layout with one set of weights, from the source's `view`.
 
-    def __init__(self, layout: Layout, weights: np.ndarray, setting: int = 0) -> None:
-        self._layout, self._setting = layout, setting
+    Args:
+        gain: As for `Walker`.
+    """
+
+    def __init__(self, layout: Layout, weights: np.ndarray, view: int, gain: Gain | None) -> None:
+        self._layout, self._view, self._gain = layout, view, gain
         space, plan = layout.space, layout.plan
         self._weights = unit_weights(weights)
         by_blocks = {
@@ -32,7 +36,7 @@ class Engine:
         }
         noises = [by_blocks[n] for n in plan.tree.blocks]
         self.strategy = plan.strategy(noises)
-        self._walker = Walker(space, self._weights, plan.tree, self.strategy)
+        self._walker = Walker(space, self._weights, plan.tree, self.strategy, gain)
         self._metric = metric(space.basis, weights, np.array([0, len(weights)]))
         self._slack = np.abs(plan.tree.steps(plan.tree.blocks.index(1))).sum(axis=0)
 
@@ -51,8 +55,8 @@ class Engine:
             return PairScan(*common)
         return SlideScan(*common, layout.row_offsets, layout.shifts)
 
-    def search(self, unit: int) -> Harvest:
-        """Search one unit, from the first layer to the leaves."""
+    def search(self, unit: int, name: int) -> Harvest:
+        """Search one unit, from the first layer to the leaves. If loud, it is listed as `name`."""
         started = time.thread_time()
         plan = self._layout.plan
         harmonic, origins, widths = self._layout.tasks(unit)
@@ -68,7 +72,7 @@ class Engine:
             best = np.argsort(-roots.values, kind="stable")[:32]
         harvest = Harvest(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
         if crowded or (peaks and peaks[0].power >= plan.threshold):
-            harvest.loud, harvest.loud_units = peaks, [self._setting * len(self._layout) + unit]
+            harvest.loud, harvest.loud_units = peaks, [name]
         else:
             harvest.quiet = peaks
         harvest.cpu_seconds = time.thread_time() - started
@@ -83,7 +87,7 @@ class Engine:
         """The nodes of the first layer that are worth a look: no more than the best `most`."""
         layout, parts, total = self._layout, [], 0
         for start in range(0, len(origins), layout.batch):
-            hits = self._scan(origins[start : start + layout.batch], self._level)
+            hits = self._hits(origins[start : start + layout.batch])
             hits[:, 0] += start
             parts.append(hits)
             total += len(hits)
@@ -96,6 +100,15 @@ class Engine:
         points[:, F] += frequency * layout.step
         return Nodes(points, hits[:, 3])[frequency < widths[task]]
 
+    def _hits(self, origins: np.ndarray) -> np.ndarray:
+        if not self._gain:
+            return self._scan(origins, self._level)
+        step, width = self._layout.step, self._layout.step * self._layout.scan.bins
+        highest = self._gain(np.linspace(origins[:, F].min(), origins[:, F].max() + width)).max()
+        hits = self._scan(origins, self._level / float(highest))
+        hits[:, 3] *= self._gain(origins[hits[:, 0].astype(np.intp), F] + hits[:, 2] * step)
+        return hits[hits[:, 3] >= self._level]
+
     def _distinct(self, leaves: Nodes, harmonic: int) -> list[Peak]:
         """The best leaves near the region that are not on the slopes of a better one."""
         if not len(leaves):
@@ -103,7 +116,8 @@ class Engine:
         space = self._layout.space
         leaves = leaves.best(1024)
         f = leaves.points[:, F]
-        low, high = harmonic * space.box.f_min, harmonic * space.box.f_max
+        low = max(harmonic * space.box.f_min, space.band[0])
+        high = min(harmonic * space.box.f_max, space.band[1])
         inside = (f >= max(low - self._slack[F], low / 2)) & (f <= high + self._slack[F])
         low, high = np.clip([f.min(), f.max()], low, high)
         leaves = leaves[inside & space.touches(harmonic, low, high, leaves.points, self._slack)]
@@ -118,6 +132,6 @@ class Engine:
 
     def _peaks(self, nodes: Nodes, harmonic: int) -> list[Peak]:
         return [
-            Peak(value, harmonic, self._setting, tuple(point))
+            Peak(value, harmonic, self._view, tuple(point))
             for value, point in zip(nodes.values.tolist(), nodes.points.tolist(), strict=True)
         ]

@@ -1,5 +1,6 @@
 """What a part of a search leaves behind: its best peaks, in a bounded amount of memory."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,11 +8,11 @@ _KEPT = {"quiet": 32, "loud": 256, "roots": 32}
 
 
 class Peak(NamedTuple):
-    """A point of the `Space` with its F, the harmonic whose band it lies in, and its weights."""
+    """A point of the `Space` with its F, the harmonic whose band it lies in, and its view."""
 
     power: float
     harmonic: int
-    setting: int
+    view: int
     point: tuple[float, ...]
 
 
@@ -38,7 +39,13 @@ class Harvest:
         """Take in the result of later units."""
         for name, most in _KEPT.items():
             merged = sorted(getattr(self, name) + getattr(other, name), reverse=True)
-            setattr(self, name, merged[:most])
+            # Each view keeps its own, so that the noise of one cannot crowd out another's pulsar.
+            seen: Counter[int] = Counter()
+            kept = []
+            for peak in merged:
+                seen[peak.view] += 1
+                kept += [peak] * (seen[peak.view] <= most)
+            setattr(self, name, kept)
         self.loud_units += other.loud_units
         if other.nodes:
             mine = self.nodes or [0.0] * len(other.nodes)

@@ -78,7 +78,7 @@ class Layout:
         rows = Rows(self.space, self.steps, stripe, self.scan.group)
         origins = rows.centres(self._near)
         # Only at the ends of a harmonic's band could shear leave part of the region uncovered.
-        _, low, high = next(b for b in self.space.box.bands() if b[0] == stripe.harmonic)
+        _, low, high = next(b for b in self.space.bands() if b[0] == stripe.harmonic)
         start = stripe.low - rows.overhang * (stripe.low == low)
         stop = stripe.high + rows.overhang * (stripe.high == high)
         bins = max(1, math.ceil((stop - start) / self.step - 1e-6))

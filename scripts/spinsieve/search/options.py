@@ -48,7 +48,7 @@ def entries(
     steps, photons = tree.steps(layer), len(weights)
     step = float(steps[F, F])
     parts = stripes(space, steps, step * 8192)
-    bins = max(high - low for _, low, high in space.box.bands()) / step + 1
+    bins = max(high - low for _, low, high in space.bands()) / step + 1
 
     def count(group: int) -> float:
         rows = [Rows(space, steps, stripe, group) for stripe in parts]

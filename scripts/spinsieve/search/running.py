@@ -2,18 +2,25 @@
 
 import logging
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from datetime import timedelta
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from spinsieve.errors import InputError
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.space import F
 from spinsieve.search.engine import Engine
-from spinsieve.search.harvest import Harvest
+from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.layout import Layout
+from spinsieve.search.parts import Part, parts_of
+from spinsieve.search.plan import Plan
 from spinsieve.tables import read_json, write_json
 
 log = logging.getLogger("spinsieve.progress")
@@ -21,17 +28,56 @@ log = logging.getLogger("spinsieve.progress")
 CHECKPOINT_SECONDS = 15.0
 
 
-class Search:
-    """All units of a layout, once for each row of `weights`."""
+@dataclass(frozen=True)
+class _Piece:
+    view: int
+    part: Part
+    layout: Layout
 
-    def __init__(self, layout: Layout, weights: np.ndarray, threads: int = 1) -> None:
-        self.layout, self.threads = layout, threads
-        self.engines = [Engine(layout, row, setting) for setting, row in enumerate(weights)]
+
+class Search:
+    """All units of all parts of a source's views."""
+
+    def __init__(
+        self, models: list[NoiseModel], plan: Plan, pieces: list[_Piece], threads: int
+    ) -> None:
+        self.models, self.plan, self._pieces, self._threads = models, plan, pieces, threads
+        self._starts = [0, *accumulate(len(piece.layout) for piece in pieces)]
+        self._engines: dict[int, Engine] = {}
+
+    @classmethod
+    def of(
+        cls,
+        models: list[NoiseModel],
+        plan: Plan,
+        threads: int = 1,
+        near: np.ndarray | None = None,
+        harmonic: int = 1,
+    ) -> "Search":
+        """Of the whole box, or of the few cells `near` a point of one harmonic."""
+        pieces = []
+        for view, model in enumerate(models):
+            for part in parts_of(model, plan):
+                if near is None or part.holds(near[F], harmonic):
+                    layout = Layout(part.space, part.weights(model), part.plan, near, harmonic)
+                    pieces.append(_Piece(view, part, layout))
+        return cls(models, plan, pieces, threads)
+
+    def reweighted(self, models: list[NoiseModel]) -> "Search":
+        """The same units, for other weights of the same views."""
+        return Search(models, self.plan, self._pieces, self._threads)
 
     def shard(self, index: int = 0, count: int = 1) -> range:
         """The units of one of `count` equal parts."""
-        total = len(self.engines) * len(self.layout)
+        total = self._starts[-1]
         return range(total * index // count, total * (index + 1) // count)
+
+    def dive(self, root: Peak) -> list[Peak]:
+        """The best leaf below a root, if it lies in the region."""
+        for index, piece in enumerate(self._pieces):
+            if piece.view == root.view and piece.part.holds(root.point[F], root.harmonic):
+                return self._engine(index).dive(root)
+        return []
 
     def run(
         self, units: Sequence[int], checkpoint: Path | None = None, fingerprint: str = ""
@@ -51,19 +97,36 @@ class Search:
         return harvest
 
     def _search(self, unit: int) -> Harvest:
-        setting, index = divmod(unit, len(self.layout))
-        return self.engines[setting].search(index)
+        index = bisect_right(self._starts, unit) - 1
+        return self._engine(index).search(unit - self._starts[index], unit)
+
+    def _engine(self, index: int) -> Engine:
+        if index not in self._engines:
+            piece = self._pieces[index]
+            model = self.models[piece.view]
+            weights = piece.part.weights(model)
+            scale = float(weights @ weights) / model.variance
+
+            def gain(f: np.ndarray) -> np.ndarray:
+                return scale / model.rough_level(f)
+
+            plain = piece.part.octave is None and model.is_poisson
+            self._engines[index] = Engine(
+                piece.layout, weights, piece.view, None if plain else gain
+            )
+        return self._engines[index]
 
     def _results(self, units: Sequence[int]) -> Iterator[Harvest]:
-        if self.threads == 1:
+        if self._threads == 1:
             yield from map(self._search, units)
             return
         # Executor.map would hold a future for every unit of the box at once.
-        with ThreadPoolExecutor(self.threads) as pool:
+        with ThreadPoolExecutor(self._threads) as pool:
             running: deque[Future[Harvest]] = deque()
             for unit in units:
+                self._engine(bisect_right(self._starts, unit) - 1)  # once, and not in each thread
                 running.append(pool.submit(self._search, unit))
-                if len(running) > 4 * self.threads:
+                if len(running) > 4 * self._threads:
                     yield running.popleft().result()
             yield from (future.result() for future in running)
 

@@ -29,7 +29,7 @@ def stripes(space: Space, steps: np.ndarray, width: float) -> list[Stripe]:
     Cuts are whole multiples of `width` from the start of their band.
     """
     result: list[Stripe] = []
-    for harmonic, low, high in space.box.bands():
+    for harmonic, low, high in space.bands():
         cuts = np.zeros(1)
         if space.has_sky or space.box.braking_min is not None:
             count = max(1, math.ceil(math.log(high / low, _STRIPE_RATIO)))

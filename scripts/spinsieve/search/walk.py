@@ -1,5 +1,6 @@
 """The hierarchical search below the first layer (section 2.3 of the paper)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from spinsieve.hierarchy.strategy import STOP, Strategy
 from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.direct import Siblings
-from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tree import Tree
+
+Gain = Callable[[np.ndarray], np.ndarray]
 
 _MIN_BEAM = 32  # nodes that go on from a layer, whatever the allowance
 _NODES_AT_ONCE = 1 << 20
@@ -41,9 +44,21 @@ class Nodes:
 
 
 class Walker:
-    """Follows a strategy down a tree, for weights from `unit_weights`."""
+    """Follows a strategy down a tree, for weights from `unit_weights`.
 
-    def __init__(self, space: Space, weights: np.ndarray, tree: Tree, strategy: Strategy) -> None:
+    Args:
+        gain: For each frequency, the factor that gives the statistic of noise a mean of 2.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        weights: np.ndarray,
+        tree: Tree,
+        strategy: Strategy,
+        gain: Gain | None = None,
+    ) -> None:
+        self._gain = gain
         self._space, self._weights, self._tree, self._strategy = space, weights, tree, strategy
         self._floors = [rule.threshold for rule in strategy.rules] + [-np.inf]
         self._steps: dict[tuple[int, int], tuple[np.ndarray, Siblings]] = {}
@@ -103,6 +118,8 @@ class Walker:
         for start in range(0, len(points), stride):
             parents = (points[start : start + stride, None] + outer).reshape(-1, points.shape[1])
             values = siblings(parents, self._weights)
+            if self._gain:
+                values *= self._gain(parents[:, F])[:, None]
             parent, child = np.nonzero(values >= floor)
             found.append(Nodes(parents[parent] + siblings.offsets[child], values[parent, child]))
         return found

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spinsieve.candidates.limits import upper_limit
-from spinsieve.candidates.table import SCHEMA, column
+from spinsieve.candidates.limits import Reach, withheld
+from spinsieve.candidates.table import SCHEMA, column, upgraded
 from spinsieve.errors import InputError
 from spinsieve.periodicity import trials
 from spinsieve.survey.flags import flag_listed, flag_neighbours
@@ -21,6 +21,7 @@ from spinsieve.survey.words import columns, some_of
 from spinsieve.tables import PathLike, read_table, write_table
 
 Entry = Mapping[str, Any]
+Depth = tuple[Reach | None, dict[str, np.ndarray]]  # with the share that the search keeps
 
 CANDIDATES = pa.schema(
     [
@@ -43,6 +44,7 @@ SOURCES = pa.schema(
         column("strategy_key", kind=pa.string()),
         *(column(name, "s") for name in ("cpu_seconds", "planned_cpu_seconds")),
         column("warnings", kind=pa.string()),
+        *(column(name, "Hz") for name in ("upper_limit_f_min", "upper_limit_f_max")),
     ]
 )
 MISSING = "missing"
@@ -67,7 +69,7 @@ def aggregate(
         roster: From `Survey.roster`.
         partial: List a source without a current result as missing, and count its estimated trials.
     """
-    records, curves, tables = _collect(Path(results), roster, partial)
+    records, depths, tables = _collect(Path(results), roster, partial)
     total = math.fsum(record["n_trials"] for record in records)
     sources = pd.DataFrame(records, columns=SOURCES.names).set_index("source", drop=False)
     rows = tables.to_pandas().join(sources[["span_s", "mission"]], on="source")
@@ -80,11 +82,8 @@ def aggregate(
     spins = pa.Table.from_pandas(rows[["source", "ra", "dec", "f", "epoch_mjd"]])
     rows["known_pulsar"] = match_known(spins, sources.span_s.to_dict(), flags["known_pulsars"])
 
-    threshold, detected = trials.threshold(max(total, 1), alpha), set(rows.source[rows.significant])
-    for record, curve in zip(records, curves, strict=True):
-        limited = curve and record["source"] not in detected
-        limit = upper_limit(record["n_effective"], threshold, **curve) if limited else math.nan
-        record["upper_limit"] = limit
+    threshold = trials.threshold(max(total, 1), alpha)
+    _set_limits(records, depths, rows[rows.log10_p_survey <= math.log10(alpha)], threshold)
 
     missing = [record["source"] for record in records if record["status"] == MISSING]
     metadata: dict[str, Any] = {"alpha": alpha, "n_trials": total, "threshold": threshold}
@@ -96,10 +95,38 @@ def aggregate(
     return _account(rows, records, metadata)
 
 
+def _set_limits(
+    records: list[dict[str, Any]], depths: list[Depth], strong: pd.DataFrame, threshold: float
+) -> None:
+    """Give each source its upper limit, unless one of the `strong` rows could be its pulsar."""
+    peaks = defaultdict(list)
+    for row in strong[["source", "f", "flag"]].to_dict("records"):
+        peaks[row["source"]].append(row)
+    for record, (reach, curve) in zip(records, depths, strict=True):
+        own, limit = peaks[record["source"]], math.nan
+        if reach and all(row["flag"] for row in own):
+            doubts = [row for row in own if not (row["f"] < reach.f_min or row["f"] > reach.f_max)]
+            if doubts:
+                lines = [record["warnings"], withheld(doubts[0]["f"], doubts[0]["flag"])]
+                record["warnings"] = "\n".join(filter(None, lines))
+            else:
+                limit = reach.upper_limit(threshold, **curve)
+        spins = (reach.f_min, reach.f_max) if reach and limit > 0 else (math.nan, math.nan)
+        record["upper_limit"] = limit
+        record["upper_limit_f_min"], record["upper_limit_f_max"] = spins
+
+
+def _depth(metadata: Mapping[str, Any]) -> Depth:
+    curve = {name: np.array(values) for name, values in metadata["noise_curve"].items()}
+    # Format 1 knew no other noise than Poisson's.
+    reach = metadata.get("reach", {"photons": metadata["summary"]["n_effective"]})
+    return Reach(**reach) if reach else None, curve
+
+
 def _collect(
     results: Path, roster: Sequence[Entry], partial: bool
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]], pa.Table]:
-    curves: list[dict[str, Any]] = []
+) -> tuple[list[dict[str, Any]], list[Depth], pa.Table]:
+    depths: list[Depth] = []
     records, tables, batch = [], [SCHEMA.empty_table()], []
     for entry in roster:
         path = results / "sources" / entry["id"] / "candidates.parquet"
@@ -111,16 +138,16 @@ def _collect(
             if not partial:
                 raise
             records.append({**entry, "status": MISSING, "warnings": ""})
-            curves.append({})
+            depths.append((None, {}))
             continue
         records.append({**metadata["summary"], "id": entry["id"]})
-        curves.append({name: np.array(values) for name, values in metadata["noise_curve"].items()})
+        depths.append(_depth(metadata))
         # Thousands of tables of five rows would take far more memory than their content.
-        batch.append(table.cast(SCHEMA))
+        batch.append(upgraded(table))
         if len(batch) == 256:
             tables.append(pa.concat_tables(batch).combine_chunks())
             batch.clear()
-    return records, curves, pa.concat_tables(tables + batch)
+    return records, depths, pa.concat_tables(tables + batch)
 
 
 def candidate_lines(rows: pd.DataFrame) -> str:
@@ -135,7 +162,7 @@ def candidate_lines(rows: pd.DataFrame) -> str:
             str(row["harmonic"]),
             f"{row['power']:.1f}",
             f"{row['log10_p_survey']:.1f}",
-            row["flag"] or row["known_pulsar"],
+            "; ".join(filter(None, [row["flag"] or row["known_pulsar"], row["note"]])),
         ]
         for row in rows.head(_MOST_PRINTED).to_dict("records")
     ]

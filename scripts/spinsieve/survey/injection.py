@@ -11,10 +11,10 @@ from spinsieve.candidates.describe import true_turns
 from spinsieve.candidates.limits import effective_photons, found_share
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import GRID_SHARE, refined
+from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.harvest import Peak
-from spinsieve.search.layout import Layout
 from spinsieve.search.plan import Plan
 from spinsieve.search.running import Search
 from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
@@ -69,8 +69,8 @@ def inject(
     time[[0, -1]] = photons.time[[0, -1]]
     order = np.argsort(time)
     vectors = {
-        name: vector[:, order]
-        for name in ("observer", "sun")
+        name: vector[..., order]
+        for name in ("observer", "sun", "detector")
         if (vector := getattr(photons, name)) is not None
     }
     return replace(photons, time=time[order], weights=photons.weights[:, order], **vectors)
@@ -79,16 +79,25 @@ def inject(
 def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: list[int]) -> Trial:
     """Run the plan on the cells of its first layer around each of `harmonics` of `spin`."""
     space = Space.of(photons, plan.box, plan.tree.origin)
-    climbers = [Climber(space, weights) for weights in photons.weights]
+    models = noise_models(photons, space)
+    climbers = [Climber(model) for model in models]
+
+    def top(peak: Peak) -> Peak:
+        peak = refined(climbers[peak.view], peak)
+        model, point = models[peak.view], np.array(peak.point)
+        return peak._replace(power=model.level(point).evidence(peak.power))
+
     power, found, offset = 0.0, 0.0, None
     for harmonic in harmonics:
         truth = harmonic * spin
-        for setting in range(len(climbers)):
-            power = max(power, refined(climbers, Peak(0, harmonic, setting, tuple(truth))).power)
-        search = Search(Layout(space, photons.weights[0], plan, truth, harmonic), photons.weights)
+        for view, model in enumerate(models):
+            if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
+                power = max(power, top(Peak(0, harmonic, view, tuple(truth))).power)
+        search = Search.of(models, plan, near=truth, harmonic=harmonic)
         harvest = search.run(search.shard())
-        best = sorted(harvest.loud + harvest.quiet, reverse=True)[:2]
-        for peak in (refined(climbers, p) for p in best if p.power >= GRID_SHARE * plan.threshold):
+        peaks = (p for p in harvest.loud + harvest.quiet if not models[p.view].view.aliased)
+        best = sorted(peaks, reverse=True)[:2]
+        for peak in (top(p) for p in best if p.power >= GRID_SHARE * plan.threshold):
             miss = np.array(peak.point) - truth
             # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
             if peak.power > found and np.std(space.basis @ miss) < 0.25:

@@ -53,6 +53,13 @@ def search_one(row: Mapping[str, str], user: Mapping[str, Any]) -> str:
             stamp="",
         )
         rows = read_table(results / "candidates.parquet")[0].to_pandas()
+        (summary,) = read_table(results / "sources.parquet")[0].to_pylist()
+    if summary["upper_limit"] > 0:
+        account += (
+            f"A sinusoid from {summary['upper_limit_f_min']:.4g} to "
+            f"{summary['upper_limit_f_max']:.4g} Hz has a pulsed fraction under "
+            f"{summary['upper_limit']:.2g} (95% confidence).\n"
+        )
     others = rows[~rows.significant]
     return account + (f"\nNot significant:\n{candidate_lines(others)}\n" if len(others) else "")
 

@@ -8,6 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from spinsieve.photons.data import Photons, read_photons
 from spinsieve.tables import PathLike, read_json, write_json, write_table
 
 if TYPE_CHECKING:
+    from spinsieve.candidates.finding import Findings
     from spinsieve.search.harvest import Harvest
     from spinsieve.search.plan import Plan
     from spinsieve.search.running import Search
@@ -79,28 +81,28 @@ def search_source(
     shards: Sequence[PathLike] = (),
 ) -> None:
     """Search one source, or merge its `shards`, and write its `candidates.parquet`."""
-    from spinsieve.candidates.finding import candidates_of, load_kernels
+    from spinsieve.candidates.finding import Findings, findings_of, load_kernels
     from spinsieve.candidates.table import SCHEMA
     from spinsieve.search.harvest import Harvest
 
     photons, strategy = read_photons(times), read_json(strategy_file)
-    rows, harvest, plan = [], Harvest(), None
+    found, harvest, plan = Findings([], None, []), Harvest(), None
     if strategy["status"] == "ok":
         load_kernels(strategy["plan"]["scan"]["method"])
         started = time.process_time()
         search = _prepare(photons, strategy, threads)
-        plan, setting_up = search.layout.plan, time.process_time() - started
+        plan, setting_up = search.plan, time.process_time() - started
         for shard in shards:
             harvest.add(Harvest.from_dict(read_json(shard)["harvest"]))
         if not shards:
             harvest = _resumable(search, search.shard(), photons, strategy, output)
         started = time.process_time()
-        rows = candidates_of(photons, search, harvest, candidates)
+        found = findings_of(photons, search, harvest, candidates)
         harvest.cpu_seconds += setting_up + time.process_time() - started
 
-    metadata = _metadata(name, photons, strategy, plan, harvest)
+    metadata = _metadata(name, photons, strategy, plan, harvest, found)
     metadata["stamps"] = {**strategy["stamps"], "search": stamp}
-    table = from_rows([{**row, "source": name} for row in rows], SCHEMA)
+    table = from_rows([{**row, "source": name} for row in found.rows], SCHEMA)
     write_table(output, table, metadata)
     _checkpoint(output).unlink(missing_ok=True)
 
@@ -126,9 +128,14 @@ def _resumable(
 
 
 def _metadata(
-    name: str, photons: Photons, strategy: dict[str, Any], plan: "Plan | None", harvest: "Harvest"
+    name: str,
+    photons: Photons,
+    strategy: dict[str, Any],
+    plan: "Plan | None",
+    harvest: "Harvest",
+    found: "Findings",
 ) -> dict[str, Any]:
-    from spinsieve.candidates.limits import effective_photons, upper_limit
+    from spinsieve.candidates.limits import effective_photons
 
     effective = effective_photons(photons.weights[0]) if plan else 0.0
     curve = {"power": plan.power if plan else [], "kept": plan.kept if plan else []}
@@ -143,6 +150,8 @@ def _metadata(
             strategy["layers"], harvest.nodes[plan.first if plan else 0 :], strict=False
         )
     ]
+    warnings = photons.info.get("warnings", []) + strategy["warnings"] + found.warnings
+    reach = found.reach
     summary = {
         "source": name,
         "status": strategy["status"],
@@ -158,7 +167,8 @@ def _metadata(
         "strategy_key": strategy["key"],
         "cpu_seconds": harvest.cpu_seconds,
         "planned_cpu_seconds": strategy["cpu_seconds"],
-        "upper_limit": upper_limit(effective, strategy["threshold"], curve["power"], curve["kept"]),
-        "warnings": "\n".join(photons.info.get("warnings", []) + strategy["warnings"]),
+        "upper_limit": reach.upper_limit(strategy["threshold"], **curve) if reach else math.nan,
+        "warnings": "\n".join(warnings),
     }
-    return {"summary": summary, "funnel": layers, "noise_curve": curve}
+    depth = asdict(reach) if reach else None
+    return {"summary": summary, "funnel": layers, "noise_curve": curve, "reach": depth}

@@ -24,7 +24,7 @@ from spinsieve.survey.known import read_known
 from spinsieve.survey.words import some_of
 
 # Raise a stage's version when the same settings would give another result.
-VERSIONS = {"index": 1, "preprocess": 1, "strategy": 1, "search": 1, "aggregate": 1}
+VERSIONS = {"index": 1, "preprocess": 2, "strategy": 2, "search": 2, "aggregate": 2}
 
 RESULTS = Path("results")
 DEMO = archive_files("demo")

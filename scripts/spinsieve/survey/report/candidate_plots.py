@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spinsieve.candidates.fold import H_HARMONICS, harmonic_terms, phases, power_plane
+from spinsieve.candidates.fold import H_HARMONICS, phases, power_plane
+from spinsieve.periodicity.harmonics import binned_sums
 from spinsieve.photons.data import Photons
 from spinsieve.survey.handover import Row
 from spinsieve.survey.report.style import BLUE, GREY, INK, PALE, RED, styled, to_png
@@ -69,11 +70,9 @@ def _phase_time(axes: Axes, turns: np.ndarray, weights: np.ndarray, days: np.nda
 def growing_h(turns: np.ndarray, weights: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The H-test (Kerr 2011) of the photons up to and with each index in `ends`."""
     squares = np.cumsum(weights**2, dtype=float)[ends]
-    z2, best = np.zeros(len(ends)), np.zeros(len(ends))
-    for index, terms in enumerate(harmonic_terms(turns, weights, H_HARMONICS)):
-        z2 += 2 * abs(np.cumsum(terms)[ends]) ** 2 / np.where(squares > 0, squares, 1)
-        best = np.maximum(best, z2 - 4 * index)
-    return best
+    sums = np.cumsum(binned_sums(turns, weights, H_HARMONICS, np.r_[0, ends + 1]), axis=0)
+    powers = 2 * np.abs(sums) ** 2 / np.where(squares > 0, squares, 1)[:, None]
+    return np.cumsum(powers - 4, axis=1).max(axis=1) + 4
 
 
 def _growth(axes: Axes, turns: np.ndarray, weights: np.ndarray, days: np.ndarray) -> None:

@@ -55,6 +55,8 @@ def candidate_facts(candidate: Row, source: Row) -> list[tuple[str, str]]:
         "Characteristic age (yr)": rounded(candidate["age_yr"], ".1e"),
         "Spin-down power (erg/s)": rounded(candidate["edot_erg_s"], ".1e"),
         "Surface field (G)": rounded(candidate["b_gauss"], ".1e"),
+        "Noise, over Poisson's": rounded(candidate["noise_level"], ".3g"),
+        "Note": candidate["note"],
         "Photons": f"{source['n_photons']:,} over {duration(source['span_s'])}",
     }
     return [(label, value) for label, value in facts.items() if value]

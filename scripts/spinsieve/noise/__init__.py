@@ -1,0 +1,1 @@
+"""What the photons would look like without a pulsar. Every test of a peak asks this one model."""

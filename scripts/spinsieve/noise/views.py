@@ -1,0 +1,178 @@
+"""The ways in which one source's photons are searched.
+
+There is a *view* for each weight setting. Where bursts matter there is one without them, for a
+pulsar that they would drown, and one with them, for a pulsar that shines in them. Where cameras
+differ in time resolution, each view is cut into bands of frequency, with the photons that are fine
+enough for each.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from spinsieve.noise.clock import measured_tick
+from spinsieve.noise.exposure import Exposure
+from spinsieve.noise.interruptions import find_bursts_and_eclipses, find_gaps
+from spinsieve.periodicity.box import SearchBox
+from spinsieve.photons.data import Photons
+from spinsieve.photons.intervals import contains, merge
+
+_HARMLESS_FRAME = 0.1  # of a cycle; it costs 3% of the power
+_HARMLESS_BURSTS = 0.1  # the share by which bursts may raise the noise without a view of their own
+_LEAST_PHOTONS = 10  # in a view
+
+
+@dataclass(frozen=True)
+class View:
+    """Photons as they are searched between two signal frequencies.
+
+    Attributes:
+        setting: The row of `Photons.weights` that it comes from.
+        weights: Zero for the photons that are left out.
+        frames: The time resolution of each photon in seconds, or one value for all.
+        on_ticks: Whether times lie on the ticks of their clock. If not, they are taken to have
+            been spread over their frames at random, which blurs pulses a second time.
+        aliased: Whether the band lies above the Nyquist frequency of every photon.
+    """
+
+    setting: int
+    weights: np.ndarray
+    exposure: Exposure
+    band: tuple[float, float] = (0.0, math.inf)
+    frames: np.ndarray | float = 0.0
+    on_ticks: bool = True
+    aliased: bool = False
+
+    @property
+    def frame(self) -> float:
+        """The coarsest time resolution among its photons."""
+        return float(np.max(self.frames))
+
+    def blur(self, f: float) -> float:
+        """The share of a sinusoid's amplitude that the time resolution leaves."""
+        frames, shares = self._shares
+        return float(shares @ np.sinc(f * frames) ** (1 if self.on_ticks else 2))
+
+    @cached_property
+    def _shares(self) -> tuple[np.ndarray, np.ndarray]:
+        frames = np.unique(self.frames)
+        weights = np.array([np.sum(self.weights * (self.frames == frame)) for frame in frames])
+        return frames, weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class _Camera:
+    """A detector, and what its photons show of it."""
+
+    rows: np.ndarray | slice
+    good_times: np.ndarray
+    frame: float
+    on_ticks: bool
+
+
+def views_of(photons: Photons, box: SearchBox) -> list[View]:
+    """All views. The first are those without bursts, and each set of bands rises in frequency."""
+    lowest, highest = min(box.harmonics) * box.f_min, max(box.harmonics) * box.f_max
+    cameras, time = _cameras(photons, _HARMLESS_FRAME / highest), photons.time
+    frame = max(camera.frame for camera in cameras)
+    exposure = _exposure(cameras, np.ones(len(time)))
+    gaps = find_gaps(time, exposure, frame)
+    bursts, eclipses = find_bursts_and_eclipses(time, exposure.without(gaps), frame)
+    dark = merge(np.r_[gaps, eclipses])
+
+    views = []
+    for cuts in (merge(np.r_[dark, bursts]), dark)[not _matter(bursts, time, lowest) :]:
+        kept = ~contains(cuts, time)
+        for setting, weights in enumerate(photons.weights):
+            views += _in_bands(cameras, setting, weights * kept, cuts, lowest, highest)
+    if not views:  # too few photons to leave any out
+        settings = enumerate(photons.weights)
+        views = [View(setting, weights, exposure, frames=frame) for setting, weights in settings]
+    return views
+
+
+def searched_weights(views: list[View]) -> np.ndarray:
+    """A row for each time that the box is searched. The bands of one set count once."""
+    return np.array([views[start].weights for start in _starts(views)])
+
+
+def first_set(views: list[View]) -> int:
+    """How many views it takes to cover the box once."""
+    return [*_starts(views), len(views)][1]
+
+
+def _starts(views: list[View]) -> list[int]:
+    return [0, *(n for n in range(1, len(views)) if views[n].band[0] < views[n - 1].band[1])]
+
+
+def _cameras(photons: Photons, finest: float) -> list[_Camera]:
+    cameras = []
+    for index, detector in enumerate(photons.detectors):
+        rows = slice(None) if photons.detector is None else photons.detector == index
+        if not len(time := photons.time[rows]):
+            continue
+        tick = measured_tick(time, finest)
+        stated = detector.resolution_s if detector.resolution_s >= finest else 0.0
+        frame = tick if tick > stated / 2 else stated  # headers round it
+        # Good times that reach far beyond the photons are those of a longer file.
+        whole = np.array([[-np.inf, np.inf]])
+        good = whole if detector.good_times is None else detector.good_times
+        within = float(np.diff(np.clip(good, time[0], time[-1])).sum())
+        margin = max(within / len(time), frame / 2, 1e-6)
+        good = merge(np.clip(good, time[0] - margin, time[-1] + margin))
+        if len(good):
+            cameras.append(_Camera(rows, good, frame, tick > frame / 2))
+    return cameras
+
+
+def _exposure(cameras: list[_Camera], weights: np.ndarray) -> Exposure:
+    rates = [weights[c.rows].sum() / np.diff(c.good_times).sum() for c in cameras]
+    return Exposure.of([camera.good_times for camera in cameras], rates)
+
+
+def _matter(bursts: np.ndarray, time: np.ndarray, f: float) -> bool:
+    """Whether bursts raise the noise at `f`. Each counts as one heavy photon where it is short."""
+    counts = np.diff(np.searchsorted(time, bursts))[:, 0]
+    # Its interval has margins and a tail, and a rise may be sharp: so four times the mean rate.
+    heavy = counts * np.minimum(4 / (np.pi * f * np.diff(bursts)[:, 0]), 1)
+    return bool(counts.sum() + heavy @ heavy > _HARMLESS_BURSTS * len(time))
+
+
+def _in_bands(
+    cameras: list[_Camera],
+    setting: int,
+    weights: np.ndarray,
+    cuts: np.ndarray,
+    lowest: float,
+    highest: float,
+) -> list[View]:
+    """One view for each band between the Nyquist frequencies of the cameras."""
+    cameras = [camera for camera in cameras if weights[camera.rows].any()]
+    if np.count_nonzero(weights) < _LEAST_PHOTONS:
+        return []
+    limits = {0.5 / camera.frame for camera in cameras if camera.frame}
+    views = []
+    for low, high in pairwise([0.0, *sorted(limits), math.inf]):
+        if high <= lowest or low >= highest:
+            continue
+        fine = [c for c in cameras if not c.frame or 0.5 / c.frame >= high]
+        aliased = sum(int(np.count_nonzero(weights[c.rows])) for c in fine) < _LEAST_PHOTONS
+        used = cameras if aliased else fine
+        frames, kept = np.zeros(len(weights)), np.zeros(len(weights))
+        for camera in used:
+            frames[camera.rows], kept[camera.rows] = camera.frame, weights[camera.rows]
+        views.append(
+            View(
+                setting,
+                kept,
+                _exposure(used, kept).without(cuts),
+                (low, high),
+                frames if len({camera.frame for camera in used}) > 1 else used[0].frame,
+                all(camera.on_ticks or not camera.frame for camera in used),
+                aliased,
+            )
+        )
+    return views
