@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from problems import PROBLEMS, with_error
-from spinsieve.candidates.finding import candidates_of, load_kernels, prepare
+from spinsieve.candidates.finding import findings_of, load_kernels, prepare
 from spinsieve.candidates.limits import effective_photons
 from spinsieve.search.choosing import kept_power
 from spinsieve.search.shape import ABOVE_THRESHOLD
@@ -22,7 +22,7 @@ for name in sys.argv[1:] or PROBLEMS:
     started = time.process_time()
     search = prepare(photons, plan)
     harvest = search.run(search.shard())
-    candidates_of(photons, search, harvest)
+    findings_of(photons, search, harvest)
     print(
         f"{name}: CPU {time.process_time() - started:.3g} s for {plan.cpu_seconds:.3g} s predicted"
     )

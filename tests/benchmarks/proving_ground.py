@@ -31,7 +31,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from realistic import INSTRUMENTS, VARIABILITIES, WINDOWS, Labels, catalog_shapes, draw
 from spinsieve.candidates.finding import findings_of, load_kernels, prepare
 from spinsieve.candidates.limits import CONFIDENCE
-from spinsieve.search.choosing import choose
+from spinsieve.search import choosing
 
 ALPHA = 0.05
 STRONG = 2  # thresholds
@@ -60,7 +60,7 @@ class Answer:
 
 def answer(photons, box, cache):
     """Run the search. Nothing else here calls it."""
-    choice = choose(photons, box, {**DEFAULTS["strategy"], "cache": str(cache)})
+    choice = choosing.choose(photons, box, {**DEFAULTS["strategy"], "cache": str(cache)})
     plan = choice.plan
     load_kernels(plan.scan.method)
     search = prepare(photons, plan)
@@ -275,7 +275,10 @@ def main():
     parser.add_argument("--seeds", type=int, nargs="+", help="run just these, and list them all")
     parser.add_argument("--processes", type=int, default=2, help="(default 2)")
     parser.add_argument("--cache", type=Path, default=CACHE, help="folder of fitted strategies")
+    parser.add_argument("--pruned", action="store_true", help="fit strategies for small boxes too")
     options = parser.parse_args()
+    if options.pruned:
+        choosing.exhaustive.exhaustive_plan = lambda *_: None
     seeds = options.seeds or range(options.first, options.first + options.count)
 
     scores = []

@@ -16,7 +16,7 @@ from searching import (
     settings,
     windowed_times,
 )
-from spinsieve.candidates.finding import candidates_of, find, prepare
+from spinsieve.candidates.finding import findings_of, find, prepare
 from spinsieve.errors import InputError
 from spinsieve.hierarchy.strategy import observed
 from spinsieve.periodicity.box import SearchBox
@@ -146,7 +146,7 @@ def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatc
     run, merged = prepare(photons, choice.plan), Harvest()
     for index in range(3):
         merged.add(run.run(run.shard(index, 3)))
-    assert repr(candidates_of(photons, run, merged)) == repr(whole)
+    assert repr(findings_of(photons, run, merged).rows) == repr(whole)
 
     monkeypatch.setattr(running, "CHECKPOINT_SECONDS", 0.0)
     saved, units, done = tmp_path / "progress", run.shard(), []
@@ -156,7 +156,7 @@ def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatc
     assert caplog.messages[-1].endswith("0:00:00 left")
     plain = run._search
     monkeypatch.setattr(run, "_search", lambda unit: done.append(unit) or plain(unit))
-    assert repr(candidates_of(photons, run, run.run(units, saved, "this"))) == repr(whole)
+    assert repr(findings_of(photons, run, run.run(units, saved, "this")).rows) == repr(whole)
     assert done == list(units[5:])
     run.run(units[:1], saved, "another")
     assert done[-1] == 0

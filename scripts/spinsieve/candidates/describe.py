@@ -44,6 +44,8 @@ def describe(
 
     row = _ephemeris(photons, space, point / signal.harmonic)
     covariance = climber.covariance(point, sides, orders) * max(signal.level.value, 1)
+    if signal.aliases:
+        covariance += np.diag(signal.aliases.variances())
     errors = _errors_at(photons.middle - space.origin, covariance) / signal.harmonic
     count = max(fold.H_HARMONICS, signal.harmonic)
     turns = fold.turns(photons, row)
@@ -82,19 +84,24 @@ def describe(
         "h_harmonics": harmonics,
         "pulsed_fraction": fold.pulsed_fraction(sums[:shown] / model.weights.sum()),
         "family": signal.echoes,
-        "note": _outside(searched.box, row, errors, signal.harmonic),
+        "note": "; ".join(_notes(searched.box, row, errors, signal)),
     }
 
 
-def _outside(box: SearchBox, row: dict[str, float], errors: np.ndarray, harmonic: int) -> str:
-    """Says so if the spin or its drift lies outside the box by more than its error."""
-    notes = []
+def _notes(box: SearchBox, row: dict[str, float], errors: np.ndarray, signal: Signal) -> list[str]:
+    """Whether the spin or its drift lies outside the box by more than its error, or has aliases."""
+    notes, harmonic = [], signal.harmonic
     if abs(row["f"] - np.clip(row["f"], box.f_min, box.f_max)) > errors[F]:
         why = f": the peak is harmonic {harmonic} of this spin" if harmonic > 1 else ""
         notes.append(f"outside the searched {box.f_min:g} to {box.f_max:g} Hz{why}")
     if abs(row["fdot"] - np.clip(row["fdot"], box.fdot_min, box.fdot_max)) > errors[FDOT]:
         notes.append(f"outside the searched {box.fdot_min:g} to {box.fdot_max:g} Hz/s")
-    return "; ".join(notes)
+    if signal.aliases:
+        nearest = np.abs(signal.aliases.offsets[:, F]).min() / harmonic
+        notes.append(
+            f"turns across the gaps are uncertain: the next alias is {nearest:.2g} Hz away"
+        )
+    return notes
 
 
 def _polished(

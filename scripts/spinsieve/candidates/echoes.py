@@ -28,8 +28,6 @@ def flatten(model: NoiseModel, spin: np.ndarray) -> NoiseModel:
     """
     weights, time = model.weights, model.space.time
     powers = model.power_of(model.sums(spin, _MAX_HARMONICS))
-    if model.view.frame:  # higher harmonics are aliases
-        powers = powers[: max(int(0.5 / (model.view.frame * spin[F])), 1)]
     shown = np.flatnonzero(powers >= _HARMONIC_SHOWS * model.rough_level(spin[F]).clip(max=1))
     if not len(shown):
         return model
@@ -60,12 +58,11 @@ def _with_sums(weights: np.ndarray, turns: np.ndarray, wanted: np.ndarray) -> np
     return result if result.sum() > 0 else weights
 
 
-def is_sideband(model: NoiseModel, point: np.ndarray, parent: np.ndarray) -> bool:
-    """Whether the window's copy of the peak at `parent` makes most of the sum at `point`."""
-    own, source = model.sums_at(np.array([point, parent]))
-    beat = harmonic_sums(model.space.basis @ (point - parent), model.weights, 1)[0]
-    copy = source * beat / model.weights.sum()
-    return bool(abs(own - copy) < abs(copy))
+def is_sideband(model: NoiseModel, point: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """For each of `parents`: whether the window's copy of it makes most of the sum at `point`."""
+    sums = model.sums_at(np.vstack([point, parents]))
+    copies = sums[1:] * model.window(point - parents)
+    return np.abs(sums[0] - copies) < np.abs(copies)
 
 
 def is_harmonic(space: Space, point: np.ndarray, spin: np.ndarray, steady: bool = False) -> bool:

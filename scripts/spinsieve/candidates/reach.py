@@ -10,6 +10,7 @@ from spinsieve.noise.views import first_set
 from spinsieve.periodicity.space import F
 
 _FREQUENCIES = 33  # at which the depth is taken in each view
+_MUCH_SHALLOWER = 9  # in power, so three times in pulsed fraction
 
 
 def reach_of(
@@ -46,7 +47,14 @@ def reach_of(
         if signal.flag and within and signal.peak.power >= threshold * model.rough_level(f):
             return None, [withheld(f / signal.harmonic, signal.flag)] * (not detected)
     reaches = [Reach(photons, count, *spins) for _, photons, count in depths]
-    return min(reaches, key=lambda reach: reach.photons / reach.power_for(threshold)), warnings
+    margins = [reach.photons / reach.power_for(threshold) for reach in reaches]
+    worst = int(np.argmin(margins))
+    if margins[worst] < max(margins) / _MUCH_SHALLOWER and not detected:
+        warnings.append(
+            f"The noise at {depths[worst][0] / harmonic:.2g} Hz decides the upper limit, or leaves "
+            "none. A box that avoids such spins gives a deeper one."
+        )
+    return reaches[worst], warnings
 
 
 def _causes(slow: bool, fast: bool, joint: str) -> str:

@@ -5,13 +5,16 @@ What is still strong after that is another signal. Parts of the box that a signa
 searched again without it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from spinsieve.candidates import artefacts
+from spinsieve.candidates.aliases import MOST_TRIED, Aliases, best_alias
 from spinsieve.candidates.beyond import followed
+from spinsieve.candidates.dips import Dip, find_dip
 from spinsieve.candidates.echoes import flatten, is_harmonic, is_sideband
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.spin import harmonic_of
@@ -25,9 +28,12 @@ from spinsieve.search.running import Search
 
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
+_MAX_ALIASES = 3  # peaks above the Nyquist frequency, where there is no end of them
 _AS_GOOD = 9.0  # a loss of F that three standard deviations explain
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
+# Signals with a profile of their own. Dividing the weights by that of another would ruin them.
+_PERIODIC = ("", artefacts.DITHER, artefacts.DIPS)
 
 
 @dataclass
@@ -48,6 +54,8 @@ class Signal:
     flag: str = ""
     echoes: int = 0
     box: SearchBox | None = None
+    aliases: Aliases | None = None
+    dip: Dip | None = None
 
     @property
     def point(self) -> np.ndarray:
@@ -90,10 +98,12 @@ class Sifter:
             again = self._search.reweighted(self._models).run(units)
             quiet, loud, units = quiet + again.quiet, again.loud, again.loud_units
 
+        self._take_noise(least)
         self._take_weak(quiet, least)
-        for root in harvest.roots:
+        for start in range(0, len(harvest.roots), least + 1):
             if len(self._signals) < least:
-                self._take_weak(self._search.dive(root), least)
+                roots = harvest.roots[start : start + least + 1]
+                self._take_weak([leaf for root in roots for leaf in self._search.dive(root)], least)
         self._take_window()
         return self._signals
 
@@ -103,15 +113,20 @@ class Sifter:
         while peaks and self._judged < _MAX_JUDGED:
             peak = peaks.pop(0)
             model = self._models[peak.view]
-            share = GRID_SHARE * (1 if model.is_poisson else _ROUGH_SHARE)
-            if peak.power < share * self._threshold or (model.view.aliased and aliases > 1):
+            needed = self._threshold * (1 if model.is_poisson else _ROUGH_SHARE)
+            if peak.power < GRID_SHARE * needed or (model.view.aliased and aliases >= _MAX_ALIASES):
                 weak.append(peak)
                 continue
-            if parent := self._parent(peak, self._noise):
+            own = peak.power * model.rough_level(peak.point[F])
+            if parent := self._parent(peak, [s for s in self._noise if s.peak.power >= own]):
                 parent.echoes += 1
                 continue
-            self._judged += 1
-            signal = self._weighed(self._refined(peak))
+            self._judged, aliases = self._judged + 1, aliases + model.view.aliased
+            peak = self._refined(peak)
+            if self._merit(peak) < needed:
+                weak.append(peak)
+                continue
+            signal = self._weighed(peak)
             if signal.evidence < self._threshold:
                 self._noise.append(signal)
                 continue
@@ -121,10 +136,8 @@ class Sifter:
                 parent.echoes += 1
             else:
                 self._signals.append(signal)
-                aliases += model.view.aliased
             owner = parent or signal
-            # The other flags have no profile to divide by; trying would ruin the weights.
-            if owner.flag in ("", artefacts.DITHER, artefacts.DIPS) and not model.view.aliased:
+            if owner.flag in _PERIODIC and not model.view.aliased:
                 strong = self._count_strong(peaks)
                 self._remove(signal)
                 peaks, weak = self._measured(peaks + weak + [s.peak for s in self._noise]), []
@@ -132,21 +145,37 @@ class Sifter:
                 owner.echoes += max(strong - self._count_strong(peaks), 0)
         return weak + peaks
 
+    def _take_noise(self, least: int) -> None:
+        """List peaks that only their noise keeps out; the best always, if the table passes it."""
+        ranked = sorted(self._noise, key=lambda signal: -self._merit(signal.peak))
+        for place, signal in enumerate(ranked):
+            merit = self._merit(signal.peak)
+            wanted = len(self._signals) < least or (not place and merit >= self._threshold)
+            if wanted and not self._is_echo(signal.peak):
+                self._identify(signal)
+                self._signals.append(signal)
+
     def _take_weak(self, peaks: list[Peak], least: int) -> None:
-        """Fill up with runners-up. The best that only its noise keeps out is always listed."""
-        below = [peak for peak in self._measured(peaks) if peak.power < self._threshold]
-        tops = sorted(map(self._refined, below[: 2 * least + 4]), key=self._merit, reverse=True)
-        judged, self._noise = sorted(self._noise, key=lambda s: -self._merit(s.peak)), []
-        for place, peak in enumerate([signal.peak for signal in judged] + tops):
-            if len(self._signals) >= least and (place or self._merit(peak) < self._threshold):
-                break
-            # Beside a bright pulsar, a peak that only its removal made weak is an echo.
-            raw = self._search.models[peak.view].powers(np.array([peak.point]))[0]
-            if raw >= self._threshold > peak.power or self._parent(peak, self._signals):
-                continue
-            signal = judged[place] if place < len(judged) else self._weighed(peak)
-            self._identify(signal)
-            self._signals.append(signal)
+        """Fill up with runners-up."""
+        if (room := least - len(self._signals)) <= 0:
+            return
+        below = (p for p in self._measured(peaks)[:_MAX_JUDGED] if p.power < self._threshold)
+        # Refining changes their order a little, so twice as many are tried.
+        tried = islice((peak for peak in below if not self._is_echo(peak)), 2 * room)
+        for peak in sorted(map(self._refined, tried), key=self._merit, reverse=True):
+            if len(self._signals) < least and not self._is_echo(peak):
+                signal = self._weighed(peak)
+                self._identify(signal)
+                self._signals.append(signal)
+
+    def _is_echo(self, weak: Peak) -> bool:
+        """Whether it belongs to a signal, or was strong until a signal's removal made it weak."""
+        model, point = self._search.models[weak.view], np.array([weak.point])
+        if model is not self._models[weak.view]:
+            before = model.powers(point)[0] / model.rough_level(point[0, F])
+            if before >= self._threshold > self._merit(weak):
+                return True
+        return self._parent(weak, self._signals) is not None
 
     def _take_window(self) -> None:
         """List the orbit's strongest line, as any plain periodogram shows it."""
@@ -155,8 +184,7 @@ class Sifter:
         if spacing is None or any(signal.flag == artefacts.WINDOW for signal in self._signals):
             return
         lines = spacing * np.arange(1, orbit.LINES)
-        points = np.outer(lines, np.eye(self._space.basis.shape[1])[F])
-        points = points[(lines >= box.f_min) & (lines <= box.f_max)]
+        points = model.steady(lines[(lines >= box.f_min) & (lines <= box.f_max)])
         powers = coherent_power(points, self._space.basis, model.weights)
         if len(points) and powers.max() >= self._threshold:
             point = points[powers.argmax()]
@@ -187,10 +215,13 @@ class Sifter:
     def _count_strong(self, peaks: list[Peak]) -> int:
         return sum(peak.power >= self._threshold for peak in peaks)
 
+    def _climber(self, view: int) -> Climber:
+        if view not in self._climbers:
+            self._climbers[view] = Climber(self._models[view])
+        return self._climbers[view]
+
     def _refined(self, peak: Peak) -> Peak:
-        if peak.view not in self._climbers:
-            self._climbers[peak.view] = Climber(self._models[peak.view])
-        return refined(self._climbers[peak.view], peak)
+        return refined(self._climber(peak.view), peak)
 
     def _weighed(self, peak: Peak) -> Signal:
         if self._is_alias(peak):
@@ -200,8 +231,11 @@ class Sifter:
     def _remove(self, signal: Signal) -> None:
         if self._removals < _MAX_REMOVALS:
             self._removals += 1
-            spin = signal.point / signal.harmonic
-            self._models, self._climbers = [flatten(model, spin) for model in self._models], {}
+            spin, self._climbers = signal.point / signal.harmonic, {}
+            self._models = [
+                (signal.dip and signal.dip.cut_from(model)) or flatten(model, spin)
+                for model in self._models
+            ]
 
     def _identify(self, signal: Signal) -> None:
         """Find its own drift and its spin, and flag it if it is no pulsar."""
@@ -219,26 +253,47 @@ class Sifter:
         before = signal.peak
         if strong:
             signal.peak, signal.box = followed(model, signal.peak, signal.level.value)
-        signal.peak, signal.harmonic = self._named(signal.peak)
-        spin = signal.point / signal.harmonic
-        if strong and (signal.peak != before or signal.harmonic > 1):
-            signal.level = model.level(signal.point, signal.harmonic)
-        signal.flag = self._line_flag(spin[F])
-        if strong and not signal.flag and artefacts.is_dip(model, spin):
-            signal.flag = artefacts.DIPS
+        least = self._least_harmonic(signal.peak)
+        if strong and self._moves_to_alias(signal, least):
+            least = self._least_harmonic(signal.peak, MOST_TRIED)
+        if strong and (dip := find_dip(model, signal.point / least)):
+            signal.harmonic, signal.flag, signal.dip = least, artefacts.DIPS, dip
+            return
+        signal.peak, signal.harmonic = self._named(signal.peak, least)
+        if strong and (signal.peak != before or least > 1):
+            signal.level = model.level(signal.point, least)
+        signal.flag = self._line_flag(signal.point[F] / least)
+
+    def _least_harmonic(self, peak: Peak, tries: int = 1) -> int:
+        model, point = self._models[peak.view], np.array(peak.point)
+        return harmonic_of(model, point, lambda f: not self._lines.flag(f), tries)
+
+    def _moves_to_alias(self, signal: Signal, harmonic: int) -> bool:
+        peak, space = signal.peak, replace(self._space, box=signal.box or self._space.box)
+        point, signal.aliases = best_alias(
+            self._climber(peak.view),
+            space,
+            signal.point,
+            peak.harmonic,
+            harmonic,
+            signal.level.value,
+        )
+        if moved := tuple(point.tolist()) != peak.point:
+            power = self._models[peak.view].powers(point[None])[0]
+            signal.peak = peak._replace(power=float(power), point=tuple(point.tolist()))
+        return moved
 
     def _line_flag(self, f: float) -> str:
         few = f * self._models[0].span < artefacts.MIN_CYCLES
         return artefacts.WINDOW if few else self._lines.flag(f)
 
-    def _named(self, peak: Peak) -> tuple[Peak, int]:
+    def _named(self, peak: Peak, least: int) -> tuple[Peak, int]:
         """The peak, and which harmonic of the spin it is.
 
-        The spin is the fastest that the pulse shape allows. If that lies outside the box, and a
-        slower one at a searched harmonic lies inside, it is that one.
+        The spin is the fastest that the pulse shape allows: `least`. If that lies outside the box,
+        and a slower one at a searched harmonic lies inside, it is that one.
         """
-        model, point = self._models[peak.view], np.array(peak.point)
-        least = harmonic_of(model, point, lambda f: not self._lines.flag(f))
+        point = np.array(peak.point)
         for harmonic in self._space.box.harmonics:
             low, high = self._space.limits_at(harmonic, point)[:, F]
             if harmonic % least or not low * 0.999 <= point[F] <= high * 1.001:
@@ -252,17 +307,18 @@ class Sifter:
 
     def _parent(self, peak: Peak, signals: list[Signal]) -> Signal | None:
         """The first of `signals` of which `peak` is a harmonic or a sideband."""
-        point, model = np.array(peak.point), self._search.models[peak.view]
-        for signal in signals:
-            # A clock mirrors every signal, so all would seem to be its sidebands.
-            if self._is_alias(signal.peak) and not self._is_alias(peak):
-                continue
-            spin, parent = signal.point / signal.harmonic, signal.point
-            periodic = signal.flag in (artefacts.DITHER, artefacts.DIPS)
-            if periodic or (not signal.flag and signals is self._signals):
-                if is_harmonic(self._space, point, spin, steady=periodic):
+        point, lines = np.array(peak.point), []
+        # A clock mirrors every signal, so all would seem to be its sidebands.
+        rivals = [s for s in signals if self._is_alias(peak) or not self._is_alias(s.peak)]
+        for signal in rivals:
+            spin, periodic = signal.point / signal.harmonic, signal.flag in _PERIODIC
+            if periodic and signal.evidence >= self._threshold:
+                if is_harmonic(self._space, point, spin, steady=bool(signal.flag)):
                     return signal
-                parent = max(round(point[F] / spin[F]), 1) * spin
-            if is_sideband(model, point, parent):
-                return signal
-        return None
+                lines.append(max(round(point[F] / spin[F]), 1) * spin)
+            else:
+                lines.append(signal.point)
+        if not rivals:
+            return None
+        copied = is_sideband(self._search.models[peak.view], point, np.array(lines))
+        return rivals[int(copied.argmax())] if copied.any() else None

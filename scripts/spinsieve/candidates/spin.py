@@ -17,47 +17,57 @@ from spinsieve.periodicity.space import F
 # The chance of wrongly dividing a frequency by each factor. Twice the spin is often the strongest
 # harmonic of a pulsar, and the others rarely are. Four and six are needed because two peaks a
 # quarter or a sixth of a turn apart leave no power on the way there. The large primes are for
-# trains of narrow pulses or dips whose first harmonics lie below the box.
-_LEVELS = {2: 2e-3, 3: 2e-4, 4: 1e-5, 5: 1e-5, 6: 1e-5, 7: 1e-5}
+# trains of narrow pulses or dips whose first harmonics lie below the box. No second division
+# is more lenient than that by three.
+_LEVELS = {2: 2e-3, 3: 2e-4, 4: 1e-5, 5: 1e-6, 6: 1e-6, 7: 1e-6}
 _LEVELS |= dict.fromkeys((11, 13, 17, 19, 23, 29, 31), 1e-7)
+# Beyond this factor, the harmonics in between must reach p = 0.01 without the strongest of them.
+_FEW_PEAKS, _SECOND = 3, math.log(0.01)
 _MAX_HARMONIC = 64
 _ORDERS = 4  # harmonics in between that are tested
 _LEAST_CYCLES = 4  # of a spin, for a noise level to be measured there
-_OWN_HARMONICS = 8  # of the peak, whose copies are taken out
+_OWN_HARMONICS, _SHOWS = 8, 6.0  # of the peak, whose copies are taken out from this F up
 # The full test, which is dear, is made where plain powers reach its level to this exponent.
-_SCREEN = 0.4
+_SCREEN = 0.5
 
 
-def harmonic_of(model: NoiseModel, point: np.ndarray, usable: Callable[[float], bool]) -> int:
+def harmonic_of(
+    model: NoiseModel, point: np.ndarray, usable: Callable[[float], bool], tries: int = 1
+) -> int:
     """The fewest cycles of a signal at `point` that can make one rotation.
 
     Args:
         usable: Whether power at a frequency can be evidence; not so at an instrument's line.
+        tries: Among how many the point was chosen for its other harmonics.
     """
     harmonic = 1
-    while factor := _slower_by(model, point / harmonic, _MAX_HARMONIC // harmonic, usable):
+    while True:
+        most = min(_MAX_HARMONIC, point[F] * model.span / _LEAST_CYCLES) / harmonic
+        ceiling = _LEVELS[2 if harmonic == 1 else 3] / tries
+        levels = {k: math.log(min(p, ceiling)) for k, p in _LEVELS.items() if k <= most}
+        if not (factor := _slower_by(model, point / harmonic, levels, usable)):
+            return harmonic
         harmonic *= factor
-    return harmonic
 
 
 def _slower_by(
-    model: NoiseModel, point: np.ndarray, most: int, usable: Callable[[float], bool]
+    model: NoiseModel, point: np.ndarray, levels: dict[int, float], usable: Callable[[float], bool]
 ) -> int | None:
-    """The factor that passes its level by the widest margin, if any does."""
-    most = min(most, int(point[F] * model.span / _LEAST_CYCLES))
+    """The factor that passes its level of log p by the widest margin, if any does."""
     tests = {
         factor: [order for order in _orders(factor) if usable(point[F] * order / factor)]
-        for factor in _LEVELS
-        if factor <= most and usable(point[F] / factor)
+        for factor in levels
+        if usable(point[F] / factor)
     }
-    shares = [order / factor for factor, orders in tests.items() for order in orders]
-    powers = model.powers(np.outer(shares, point)) / min(float(model.rough_level(point[F])), 1)
+    points = np.outer([n / factor for factor, orders in tests.items() for n in orders], point)
+    powers = model.powers(points) / model.rough_level(points[:, F])
     margins, start = {}, 0
     for factor, orders in tests.items():
-        own, level = powers[start : start + len(orders)], math.log(_LEVELS[factor])
-        start += len(orders)
-        if min(_log_tail(own[0], 1), _log_tail(own.sum(), len(own))) < _SCREEN * level:
-            margins[factor] = _log_p_repeats(model, point, factor, np.array(orders)) - level
+        own, start = powers[start : start + len(orders)], start + len(orders)
+        screened = min(_log_tail(own[:count].sum(), count) for count in _counts(len(own)))
+        if screened < _SCREEN * levels[factor] and _has_second(own, factor):
+            log_p = _log_p_repeats(model, point, factor, np.array(orders))
+            margins[factor] = log_p - levels[factor]
     if not margins or min(margins.values()) > 0:
         return None
     return min(margins, key=margins.__getitem__)
@@ -65,8 +75,19 @@ def _slower_by(
 
 def _orders(factor: int) -> list[int]:
     """Harmonics of the slower spin that no faster one has: the first, and those near the peak."""
-    own = [order for order in range(1, 2 * factor) if math.gcd(order, factor) == 1]
+    own = [order for order in range(1, 4 * factor) if math.gcd(order, factor) == 1]
     return own[:_ORDERS] if factor < 2 * _ORDERS else [1, 2, factor - 1, factor + 1]
+
+
+def _counts(orders: int) -> dict[int, float]:
+    """How many harmonics are summed in each test, and its share of the level."""
+    return {orders: 0.2, min(2, orders): 0.4, 1: 0.4}
+
+
+def _has_second(powers: np.ndarray, factor: int) -> bool:
+    """One line at a small fraction of the peak's frequency is likelier chance than a harmonic."""
+    rest = np.sort(powers)[:-1]
+    return factor <= _FEW_PEAKS or (len(rest) > 0 and _log_tail(rest.sum(), len(rest)) < _SECOND)
 
 
 def _log_tail(power: float, harmonics: int) -> float:
@@ -85,13 +106,17 @@ def _log_p_repeats(model: NoiseModel, point: np.ndarray, repeats: int, orders: n
     sums /= np.sqrt([level.value for level in levels])
     covariance = _covariance(turns, model.weights, orders)
 
+    if not _has_second(model.power_of(sums), repeats):
+        return 0.0
+
     logs, parts = [], np.r_[sums.real, sums.imag]
-    for count in {1, len(orders)}:
+    for count, share in _counts(len(orders)).items():
         pick = np.r_[:count, len(orders) : len(orders) + count]
         inverse = np.linalg.pinv(covariance[np.ix_(pick, pick)], 1e-6, hermitian=True)
         doubt = Level(1, count * min(level.count for level in levels[:count]))
-        logs.append(_log_tail(doubt.evidence(float(parts[pick] @ inverse @ parts[pick])), count))
-    return min(logs) + math.log(len(logs))
+        power = doubt.evidence(float(parts[pick] @ inverse @ parts[pick]))
+        logs.append(_log_tail(power, count) - math.log(share))
+    return min(logs)
 
 
 def _copies(model: NoiseModel, point: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -99,6 +124,8 @@ def _copies(model: NoiseModel, point: np.ndarray, shares: np.ndarray) -> np.ndar
     depths = model.sums(point, _OWN_HARMONICS) / model.weights.sum()
     harmonics = np.arange(-_OWN_HARMONICS, _OWN_HARMONICS + 1)
     profile = np.r_[depths[::-1], 1, depths.conj()]
+    shown = model.power_of(profile * model.weights.sum()) > _SHOWS
+    harmonics, profile = harmonics[shown], profile[shown]
     copies = []
     for share in shares:
         basis, weights = model.edges(share * point[F])

@@ -32,3 +32,11 @@ def measured_tick(time: np.ndarray, finest: float) -> float:
         ticks, misses = ticks[fit], misses[fit]
     tick = ticks[misses.argmin()]
     return float(np.median(waits / np.rint(waits / tick)))
+
+
+def between_frames(cuts: np.ndarray, time: np.ndarray, tick: float) -> np.ndarray:
+    """`cuts`, each moved out of a frame that holds photons, to the side that keeps them apart."""
+    after = np.searchsorted(time, cuts)
+    earliest = np.r_[-np.inf, time][after] + tick / 2
+    latest = np.r_[time, np.inf][after] - tick / 2
+    return np.maximum.accumulate(np.minimum(np.maximum(cuts, earliest), latest))

@@ -28,19 +28,22 @@ _NONE = np.empty((0, 2))
 
 def find_gaps(time: np.ndarray, exposure: Exposure, frame: float) -> np.ndarray:
     """Intervals in which the photons stop for longer than their local rate allows."""
-    time = time[np.r_[True, np.diff(time) > 0]]
-    seconds = exposure.until(time)
+    firsts = np.flatnonzero(np.r_[True, np.diff(time) > 0])
+    seconds = exposure.until(time[firsts])
     waits = np.diff(seconds)
     if len(waits) < _NEIGHBOURS // 2:
         return _NONE
     usual, safe = _usual_waits(waits)
-    evident = waits > frame + safe * math.log(len(waits) / LEVEL)
+    # Where each frame holds many photons, one empty frame is a gap.
+    crowd = _usual_waits(1 / np.diff(firsts))[1] * math.log(2) if frame else 1.0
+    evident = waits > 1.5 * frame + safe * crowd * math.log(len(waits) / LEVEL)
     short = evident & (waits < _LONGEST_DARK_S)
     if short.any() and _thins_out(waits / np.maximum(usual, np.finfo(float).eps), short):
         evident &= ~short
     # On average, good time went on for one usual wait beyond the last photon.
     before = np.flatnonzero(evident)
-    ends = np.c_[seconds[before] + usual[before], seconds[before + 1] - usual[before]]
+    margin = np.maximum(usual * crowd, frame / 2)[before]
+    ends = np.c_[seconds[before] + margin, seconds[before + 1] - margin]
     return merge(exposure.when(ends))
 
 
@@ -100,12 +103,13 @@ def _bounds(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     padded = np.pad(counts, _BASELINE_BINS // 2, "reflect")
     windows = sliding_window_view(padded, _BASELINE_BINS)
     baseline = np.sort(windows, axis=1)[:, _BASELINE_BINS // 2]
+    ratios, poisson = (counts + 0.5) / (baseline + 0.5), 1 / (float(np.median(baseline)) + 0.5)
     # Three quarters of a Gaussian lie within 1.15 sigma. What fills more of the time is flicker.
-    scatter = np.quantile(np.abs(np.log((counts + 0.5) / (baseline + 0.5))), 0.75) / 1.15
-    flicker = math.sqrt(max(scatter**2 - 1 / (float(np.median(baseline)) + 0.5), 0))
-    factors = np.array([[math.exp(_FLICKER_SIGMAS * flicker)], [_LEAST_CONTRAST]])
+    scatters = np.quantile(np.abs([np.log(ratios), ratios - 1]), 0.75, axis=1) / 1.15
+    down, up = _FLICKER_SIGMAS * np.sqrt(np.maximum(scatters**2 - poisson, 0))
     # A median of whole numbers is good to one photon.
-    return np.maximum(baseline - 1, 0.1) / factors, (baseline + 1) * factors
+    least = np.maximum(baseline - 1, 0.1) / np.array([[math.exp(down)], [_LEAST_CONTRAST]])
+    return least, (baseline + 1) * np.array([[1 + up], [_LEAST_CONTRAST]])
 
 
 def _deviance(counts: np.ndarray | int, expected: np.ndarray) -> np.ndarray:

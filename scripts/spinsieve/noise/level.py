@@ -95,13 +95,13 @@ class Spectrum:
     def _mean(self, band: np.ndarray, sloped: bool) -> Level | None:
         power, room = self.power[band], self.room[band]
         count = room.sum() / (2 * self.coupling[: len(room) // 2 + 1].sum() - 1)
-        if not count >= 1 or not power.any():
+        if not room.sum() > 0 or not power.any():
             return None
-        if sloped:
+        if sloped and len(power) > 2:
             x = np.log1p(self.offsets[band])
             power = power * np.exp(-_slope(x, power, room) * x)
             count /= 1 + x.mean() ** 2 / x.var()
-        return Level(_clipped_mean(power, room), float(count))
+        return Level(_clipped_mean(power, room), max(float(count), 1.0))
 
 
 def _clipped_mean(power: np.ndarray, room: np.ndarray) -> float:

@@ -12,21 +12,25 @@ from functools import cached_property
 import numpy as np
 
 from spinsieve.noise import orbit
+from spinsieve.noise.clock import between_frames
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.level import POISSON, Level, Spectrum
 from spinsieve.noise.rate import LightCurve
 from spinsieve.noise.views import View, views_of
+from spinsieve.periodicity.blocks import metric
 from spinsieve.periodicity.direct import coherent_sums
 from spinsieve.periodicity.harmonics import binned_sums, harmonic_sums
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons
+from spinsieve.photons.intervals import contains, merge
 
 # An expected sum that cannot reach this share of the noise's scatter is not worked out.
 _NEGLIGIBLE = 0.01
-_GOLDEN = (math.sqrt(5) - 1) / 2
+CYCLE_IN_FRAMES = 8  # at least, in a light curve; spreading photons over frames blurs faster ones
 
 POWERS = 4096  # independent powers around a peak, where there is room: they fix its level to 1.6%
 _ROUGH_POWERS = 1024  # the same for the table that guides the search
+_LEAST_BUSY = 1 / 16  # a smaller share of the time would call for too many bins
 _FEW_CYCLES = 256  # with fewer, a narrow band holds too few powers
 _WIDE_BAND = (1 / 3, 3)  # in multiples of the frequency; used with few cycles
 _BINS_PER_CYCLE = 16
@@ -63,12 +67,36 @@ class NoiseModel:
         self.exposure = Exposure(view.exposure.edges - space.origin, view.exposure.share)
         self.variance = float(view.weights @ view.weights)
         self.span = float(space.time[-1] - space.time[0])
-        self._low_orbit, self._edge_weights = low_orbit, dict[int, np.ndarray]()
+        self.low_orbit, self._edge_weights = low_orbit, dict[int, np.ndarray]()
         self._curve = LightCurve(np.ascontiguousarray(space.time), view.weights, self.exposure)
 
     def reweighted(self, weights: np.ndarray) -> "NoiseModel":
         """For other weights of the same photons."""
-        return NoiseModel(self.space, replace(self.view, weights=weights), self._low_orbit)
+        return NoiseModel(self.space, replace(self.view, weights=weights), self.low_orbit)
+
+    def without(self, cuts: np.ndarray) -> "NoiseModel":
+        """With no photons in these sorted intervals. Its light curves keep their bins."""
+        exposure, cuts = self.view.exposure, cuts + self.space.origin
+        if self.view.tick:
+            time = self.space.time + self.space.origin
+            cuts = merge(between_frames(cuts.ravel(), time, self.view.tick).reshape(-1, 2))
+        cut = exposure.without(cuts)
+        trace = np.finfo(float).eps * exposure.at((cut.edges[1:] + cut.edges[:-1]) / 2)
+        weights = self.weights * ~contains(cuts - self.space.origin, self.space.time)
+        view = replace(self.view, weights=weights, exposure=Exposure(cut.edges, cut.share + trace))
+        return NoiseModel(self.space, view, self.low_orbit) if weights.sum() > 0 else self
+
+    def steady(self, frequencies: np.ndarray) -> np.ndarray:
+        """The points that have these frequencies, and no drift."""
+        return np.outer(frequencies, np.eye(self.space.basis.shape[1])[F])
+
+    @cached_property
+    def _metric(self) -> np.ndarray:
+        return metric(self.space.basis, self.weights, np.array([0, len(self.weights)]))
+
+    def mismatch(self, offsets: np.ndarray) -> np.ndarray:
+        """The variance of the phase, in radians, by which each offset misses. A peak ends at 1."""
+        return ((offsets @ self._metric) * offsets).sum(axis=1)
 
     # The expected sum
 
@@ -100,23 +128,30 @@ class NoiseModel:
             self._edge_weights[id(rate)] = rate(edges) * steps / (2 * np.pi)
         return self._edge_basis, self._edge_weights[id(rate)]
 
+    def _integral(self, f: float, count: int) -> np.ndarray:
+        """What turns the phasors at an edge into the sums of harmonics 1 to `count` up to it."""
+        frequencies = f * np.arange(1, count + 1)
+        # Over whole frames it is a sum, not an integral. Aliases are not modelled.
+        return 1 / (1j * frequencies * np.sinc(np.minimum(frequencies * self.view.tick, 0.5)))
+
     def expected(self, point: np.ndarray, count: int = 1) -> np.ndarray:
         """The sum that noise gives on average, at the first `count` multiples of `point`."""
         basis, weights = self.edges(point[F])
         if not len(weights):
             return np.zeros(count, complex)
-        return (
-            harmonic_sums(basis @ point, weights, count) * 1j / point[F] / np.arange(1, count + 1)
-        )
+        return -harmonic_sums(basis @ point, weights, count) * self._integral(point[F], count)
 
     def binned_expected(self, point: np.ndarray, cuts: np.ndarray, count: int = 1) -> np.ndarray:
         """The same between each two times of `cuts`, as (bins, count)."""
         if point[F] > self.window_hz(2 * len(cuts)) / _NEGLIGIBLE:
             return np.zeros((len(cuts) - 1, count), complex)
+        if self.view.tick:
+            cuts = between_frames(cuts, self._curve.time, self.view.tick)
         times = np.sort(np.r_[cuts, np.clip(self.exposure.edges, cuts[0], cuts[-1])])
         orders = np.arange(1, count + 1)
         phasors = np.exp(2j * np.pi * np.outer(self.space.at(times) @ point % 1, orders))
-        phasors *= self._curve.rate(point[F])(times)[:, None] / (2j * np.pi * point[F] * orders)
+        rate = self._curve.rate(point[F])(times)
+        phasors *= np.outer(rate / (2 * np.pi), self._integral(point[F], count))
         cells = np.diff(phasors, axis=0) * self.exposure.at((times[1:] + times[:-1]) / 2)[:, None]
         gathered = np.vstack([np.zeros(count), np.cumsum(cells, axis=0)])
         return np.diff(gathered[np.searchsorted(times, cuts)], axis=0)
@@ -149,6 +184,14 @@ class NoiseModel:
             sums[index] -= self.expected(points[index])[0]
         return sums
 
+    def window(self, offsets: np.ndarray) -> np.ndarray:
+        """The share of a signal's sum that gaps and changes of flux copy to each offset from it."""
+        return coherent_sums(offsets, self.space.basis, self._single_weights) / self._total
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.weights.sum())
+
     def powers(self, points: np.ndarray) -> np.ndarray:
         """The net F at each of `points`."""
         return self.power_of(self.sums_at(points))
@@ -158,7 +201,7 @@ class NoiseModel:
         """With each photon moved within its frame, so that bins do not beat with the frames."""
         if not self.view.frame:
             return self._curve
-        shifts = np.arange(len(self.weights)) * _GOLDEN % 1 - 0.5
+        shifts = np.random.default_rng(0).random(len(self.weights)) - 0.5
         time = self._curve.time + shifts * self.view.frames
         order = np.argsort(time, kind="stable")
         return LightCurve(time[order], self.weights[order], self.exposure)
@@ -182,13 +225,24 @@ class NoiseModel:
     def _smooth_level(self, point: np.ndarray, harmonic: int, powers: int) -> Level:
         cycles = point[F] * self.exposure.seconds
         narrowest = max(min(_NARROWEST, _MOST_POWERS / cycles), _FEWEST_POWERS / cycles)
-        if cycles < _FEW_CYCLES:
+        if cycles < _FEW_CYCLES and point[F] * self.view.frame < 1 / CYCLE_IN_FRAMES:
             return self._wide_spectrum(point, harmonic).level(narrowest, sloped=True)
         return self._narrow_spectrum(point, powers).level(narrowest, sloped=False)
 
+    @cached_property
+    def _busy_seconds(self) -> float:
+        """The exposure; or less, where most photons came in a small part of it."""
+        seconds = self.exposure.seconds
+        cuts = self.exposure.when(np.linspace(0, seconds, _ROUGH_POWERS + 1))
+        weights = np.diff(self._curve.until(cuts))
+        # Pairs of photons that share a cell, against twice as many as an even flux would give.
+        pairs, even = weights @ weights - self.variance, 2 * weights.sum() ** 2 / _ROUGH_POWERS
+        return seconds * max(even / max(pairs, even), _LEAST_BUSY)
+
     def _narrow_spectrum(self, point: np.ndarray, powers: int) -> Spectrum:
         """From the net sums in bins of whole cycles, which show frequencies near the point's."""
-        cycles = max(1, round(point[F] * self.exposure.seconds / (2 * powers)))
+        powers = min(powers, max(len(self.weights), _FEW_CYCLES))
+        cycles = max(1, round(point[F] * self._busy_seconds / (2 * powers)))
         width = cycles / point[F]
         numbers = self.exposure.bins(width)
         # Nothing lies in the bins between, so each is joined to the exposed one before it.
@@ -201,7 +255,8 @@ class NoiseModel:
         coupling = np.abs(np.fft.rfft(weights, size) / weights.sum()) ** 2
         room = np.maximum(1 - coupling[np.abs(steps)], 0)
         # Photons that are bunched in phase scatter less than those of noise would.
-        power = np.abs(np.fft.fft(rest, size)[steps]) ** 2 / self.variance + abs(depth) ** 2 * room
+        power = np.abs(np.fft.fft(rest, size)[steps]) ** 2 / self.variance
+        power += min(abs(depth), 1) ** 2 * room
         heavy = min(2 * _equal_parts(np.abs(rest) ** 2), _equal_parts(weights))
         return Spectrum(steps / (size * cycles), power, room, coupling, heavy)
 
@@ -242,7 +297,7 @@ class NoiseModel:
         frequencies = np.geomspace(low, high, 1 + math.ceil(math.log2(high / low)))
         if self.view.aliased:
             return frequencies, [POISSON] * len(frequencies)
-        points = np.outer(frequencies, np.eye(self.space.basis.shape[1])[F])
+        points = self.steady(frequencies)
         return frequencies, [self._smooth_level(point, 1, _ROUGH_POWERS) for point in points]
 
     @cached_property
@@ -271,7 +326,7 @@ class NoiseModel:
 
     @cached_property
     def _orbit_hz(self) -> float | None:
-        return orbit.orbital_frequency(self._curve) if self._low_orbit else None
+        return orbit.orbital_frequency(self._curve) if self.low_orbit else None
 
     def orbit_near(self, f: float) -> float | None:
         """The frequency of a low orbit that shows in the photons, if its lines may reach `f`."""
@@ -280,8 +335,18 @@ class NoiseModel:
     @cached_property
     def _orbit_lines(self) -> np.ndarray:
         """The share of a signal that the orbit copies to its first few sidebands."""
-        turns = self._curve.time * (self._orbit_hz or 0)
-        return harmonic_sums(turns, self.weights, orbit.NEIGHBOURS) / self.weights.sum()
+        return self.window(self.steady(np.arange(1, orbit.NEIGHBOURS + 1) * (self._orbit_hz or 0)))
+
+    @cached_property
+    def _orbit_is_unlisted(self) -> bool:
+        lines = (self._orbit_hz or 0) * np.array([0.5, 1, 2])
+        return bool(self.powers(self.steady(lines)).max() > orbit.EVIDENT)
+
+    def among_lowest_lines(self, f: float) -> bool:
+        """Whether `f` cannot be told from the slowest lines of a low orbit."""
+        if (spacing := self.orbit_near(f)) is None:
+            return False
+        return orbit.among_lowest_lines(f, spacing, self.span, self._orbit_is_unlisted)
 
     def with_lines(self, level: Level, point: np.ndarray) -> Level:
         """`level`, or that at the same place beside the next lines of the orbit."""
@@ -290,9 +355,11 @@ class NoiseModel:
         offsets = orbit.neighbouring_lines(point[F], spacing)
         copied = self._orbit_lines[np.abs(offsets) - 1]
         copied = np.where(offsets > 0, copied, copied.conj())
-        sums = self.sums_at(point + np.outer(np.r_[0, offsets] * spacing, np.eye(len(point))[F]))
-        rest = self.power_of(sums[1:] - copied * sums[0]) / 2
-        return orbit.with_lines(level, rest / np.maximum(1 - np.abs(copied) ** 2, 1e-3))
+        sums = self.sums_at(point + self.steady(np.r_[0, offsets] * spacing))
+        room = np.maximum(1 - np.abs(copied) ** 2, 1e-3)
+        others = self.power_of(sums[1:] - copied * sums[0]) / room
+        suspect = self._orbit_is_unlisted and orbit.on_a_line(point[F], spacing, self.span)
+        return orbit.with_lines(level, float(self.power_of(sums[0])), others, suspect)
 
 
 def noise_models(photons: Photons, space: Space) -> list[NoiseModel]:

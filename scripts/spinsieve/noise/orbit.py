@@ -12,10 +12,14 @@ LINES = 64  # the highest multiple of the orbital frequency at which lines are l
 NEIGHBOURS = 4  # lines to each side with which a peak is compared
 
 _BIN_S = 400.0
-_EVIDENT = 20.0  # the F from which the orbit shows in the photons
+EVIDENT = 20.0  # the F from which the orbit shows in the photons
+# The chance that a line stands out from its neighbours like a pulsar. Few lines are strong enough
+# to be asked about, so it is not divided among the trials.
+_LINE_LEVEL = 3e-4
 _SIGMAS_OF_LINES = 2.5  # by which the neighbouring lines must exceed the noise between them
 # Fermi rocks to each side on alternate orbits, which puts lines at half multiples too.
 _LOWEST_LINES = (0.5, 1.0)
+_CROWDED = 1.75  # in orbital frequencies
 _PRECESSION_HZ = 1 / (20 * 86_400)  # how far the turning of the orbit's plane moves those
 
 
@@ -30,15 +34,21 @@ def orbital_frequency(curve: LightCurve) -> float | None:
     high, low = (round(size * _BIN_S / period) for period in LOW_ORBITS_S)
     top = low + int(amplitude[low : high + 1].argmax())
     left, peak, right = amplitude[top - 1 : top + 2]
-    if 2 * peak**2 < _EVIDENT * (curve.weights @ curve.weights) or peak < max(left, right):
+    if 2 * peak**2 < EVIDENT * (curve.weights @ curve.weights) or peak < max(left, right):
         return None
     return float(top + (right - left) / (2 * (2 * peak - left - right))) / (size * _BIN_S)
 
 
-def on_lowest_line(f: float, orbit: float | None, span: float) -> bool:
-    """Whether `f` is one of the lines that have no stronger ones below to be compared with."""
-    width = 2 / span + _PRECESSION_HZ
-    return orbit is not None and any(abs(f - k * orbit) < width for k in _LOWEST_LINES)
+def among_lowest_lines(f: float, orbit: float, span: float, unlisted: bool) -> bool:
+    """Whether `f` may be a line that has no stronger ones below it to be compared with.
+
+    Args:
+        unlisted: Whether the good times leave the orbit's power unexplained. Then the day and the
+            precession of the orbit fill the lowest frequencies with lines.
+    """
+    if unlisted:
+        return f < _CROWDED * orbit
+    return any(abs(f - k * orbit) < 1 / span + _PRECESSION_HZ for k in _LOWEST_LINES)
 
 
 def neighbouring_lines(f: float, orbit: float) -> np.ndarray:
@@ -47,7 +57,18 @@ def neighbouring_lines(f: float, orbit: float) -> np.ndarray:
     return np.r_[-below:0, 1 : (below or NEIGHBOURS) + 1]
 
 
-def with_lines(level: Level, powers: np.ndarray) -> Level:
-    """`level`, or that of the `powers` at the neighbouring lines if they are clearly higher."""
-    lines = Level(float(powers.mean()), len(powers), orbital=True)
-    return lines if lines.sigmas_above(level.value) > _SIGMAS_OF_LINES else level
+def on_a_line(f: float, orbit: float, span: float) -> bool:
+    """Whether `f` is a multiple of half the orbital frequency."""
+    return abs(f - round(2 * f / orbit) * orbit / 2) < 1 / span + _PRECESSION_HZ
+
+
+def with_lines(level: Level, own: float, others: np.ndarray, suspect: bool) -> Level:
+    """`level`, or that of the neighbouring lines if they explain a peak.
+
+    Args:
+        own, others: F at the peak, and at those lines.
+        suspect: Whether to ask them even if they are not clearly above `level`.
+    """
+    lines = Level(float(others.mean()) / 2, len(others), orbital=True)
+    asked = suspect or lines.sigmas_above(level.value) > _SIGMAS_OF_LINES
+    return lines if asked and lines.evidence(own) < -2 * math.log(_LINE_LEVEL) else level

@@ -11,7 +11,8 @@ from spinsieve.noise.exposure import Exposure
 # A triangle this many cycles wide to each side passes at most 1% of a pulsar's amplitude.
 _CYCLES = 3
 # Between gaps the triangle is widened until it holds this much, or it would follow the pulses.
-_EXPOSED_CYCLES = 2
+# Visits that are shorter than that each see another part of the pulse, so it takes more of them.
+_EXPOSED_CYCLES, _CYCLES_IN_SHORT_VISITS = 2, 8
 _PHOTONS = 16
 _CELLS = 8  # to each side, in the triangle
 _TRIANGLE = 1 - np.abs(np.arange(1 - _CELLS, _CELLS)) / _CELLS
@@ -54,14 +55,14 @@ class LightCurve:
 
     def rate(self, f: float) -> Rate:
         """The rate that varies as fast as it can without following pulses at frequency `f`."""
-        needed = max(_EXPOSED_CYCLES / f, _PHOTONS * self._wait)
-        octave = math.ceil(math.log2(max(_CYCLES / f, needed)))
+        needed = _EXPOSED_CYCLES / f
+        octave = math.ceil(math.log2(max(_CYCLES / f, _PHOTONS * self._wait)))
         while True:
             if octave not in self._rates:
                 self._rates[octave] = self._smoothed(2.0**octave)
             if self._rates[octave].typical >= needed or 2**octave > np.ptp(self.exposure.edges):
                 return self._rates[octave]
-            octave += 1
+            octave, needed = octave + 1, _CYCLES_IN_SHORT_VISITS / f
 
     def _smoothed(self, reach: float) -> Rate:
         # Nothing is smoothed across a gap longer than the triangle, so it can be shortened.

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spinsieve.noise.clock import measured_tick
+from spinsieve.noise.clock import between_frames, measured_tick
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.interruptions import find_bursts_and_eclipses, find_gaps
 from spinsieve.periodicity.box import SearchBox
@@ -22,6 +22,7 @@ from spinsieve.photons.intervals import contains, merge
 
 _HARMLESS_FRAME = 0.1  # of a cycle; it costs 3% of the power
 _HARMLESS_BURSTS = 0.1  # the share by which bursts may raise the noise without a view of their own
+_AROUND_S = (-1e-6, 1e-6)  # so that a photon on the very edge of a good time is inside
 _LEAST_PHOTONS = 10  # in a view
 
 
@@ -46,10 +47,15 @@ class View:
     on_ticks: bool = True
     aliased: bool = False
 
-    @property
+    @cached_property
     def frame(self) -> float:
         """The coarsest time resolution among its photons."""
         return float(np.max(self.frames))
+
+    @cached_property
+    def tick(self) -> float:
+        """The frame time, if all photons lie on the ticks of one clock; else 0."""
+        return self.frame if self.on_ticks and np.ndim(self.frames) == 0 else 0.0
 
     def blur(self, f: float) -> float:
         """The share of a sinusoid's amplitude that the time resolution leaves."""
@@ -81,6 +87,11 @@ def views_of(photons: Photons, box: SearchBox) -> list[View]:
     exposure = _exposure(cameras, np.ones(len(time)))
     gaps = find_gaps(time, exposure, frame)
     bursts, eclipses = find_bursts_and_eclipses(time, exposure.without(gaps), frame)
+    if len(cameras) == 1 and cameras[0].on_ticks:
+        gaps, bursts, eclipses = (
+            merge(between_frames(cuts.ravel(), time, frame).reshape(-1, 2))
+            for cuts in (gaps, bursts, eclipses)
+        )
     dark = merge(np.r_[gaps, eclipses])
 
     views = []
@@ -123,6 +134,8 @@ def _cameras(photons: Photons, finest: float) -> list[_Camera]:
         within = float(np.diff(np.clip(good, time[0], time[-1])).sum())
         margin = max(within / len(time), frame / 2, 1e-6)
         good = merge(np.clip(good, time[0] - margin, time[-1] + margin))
+        if tick > frame / 2:  # a frame counts whole, or not at all
+            good = merge(between_frames((good + _AROUND_S).ravel(), time, frame).reshape(-1, 2))
         if len(good):
             cameras.append(_Camera(rows, good, frame, tick > frame / 2))
     return cameras

@@ -15,6 +15,7 @@ from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import Tree, metric_tree, paper_tree
 from spinsieve.photons.data import Photons
+from spinsieve.search import costs, exhaustive
 from spinsieve.search.cache import family_for
 from spinsieve.search.estimate import MAX_BLOCKS, check_trials
 from spinsieve.search.options import entries, price_family
@@ -64,6 +65,10 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
     threshold = settings["threshold"] or trials.threshold(n_trials)
 
     weights, budget = photons.weights[0], settings["max_cpu_seconds"]
+    if not paper and (whole := exhaustive.exhaustive_plan(space, photons.weights, threshold)):
+        fixed = costs.fixed_seconds(len(photons), space.basis.shape[1])
+        if whole.cpu_seconds <= min(budget, fixed + max(fixed, costs.UNFITTED_SECONDS)):
+            return Choice(whole, exhaustive.KEY, n_trials, threshold, [whole])
     if paper:
         tree, mismatch = paper_tree(space), None
     else:

@@ -16,6 +16,8 @@ _MAX_GRID = 2**22  # cells of all blocks' FFTs together
 # Nanoseconds a point. Sizes that FFTW's estimated plans handle badly are left out.
 _FFT_NS = {64: 1.0, 256: 1.1, 1024: 1.4, 2048: 1.4, 4096: 1.9, 6144: 2.5, 12288: 2.6, 20480: 3.3}
 _FFT_NS |= {32768: 4.0, 65536: 4.5, 2**18: 8.0, 2**20: 12.0, 2**22: 16.0}
+# No strategy is fitted, which takes some ten seconds, where looking at every cell is as quick.
+UNFITTED_SECONDS = 0.2
 _CALL_NS = 15_000  # Python's part in one transform
 
 

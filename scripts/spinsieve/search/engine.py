@@ -17,7 +17,9 @@ from spinsieve.search.walk import Gain, Nodes, Walker
 
 _PEAKS_PER_UNIT = 16
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
-_SPARE_NODES = 4096  # room in each unit and layer for a signal, beyond what noise needs
+# Room in each unit and layer for a signal, beyond what noise needs: as many nodes as take about
+# 5 ms, within these bounds.
+_SPARE_NODES, _SPARE_TERMS = (256, 4096), 1e8
 
 
 class Engine:
@@ -61,7 +63,9 @@ class Engine:
         plan = self._layout.plan
         harmonic, origins, widths = self._layout.tasks(unit)
         count = float(widths.sum()) * self._layout.scan.group
-        allowance = self._allowance * count + _SPARE_NODES
+        allowance = self._allowance * count + np.clip(
+            _SPARE_TERMS / len(self._weights), *_SPARE_NODES
+        )
         roots = self._roots(origins, widths, int(allowance[plan.first]))
         leaves, nodes, crowded = self._walker.walk(roots, plan.first, allowance)
         nodes[plan.first] = count

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinsieve.noise.model import NoiseModel
+from spinsieve.noise.model import CYCLE_IN_FRAMES, NoiseModel
 from spinsieve.periodicity.space import Space
 from spinsieve.search.options import entries
 from spinsieve.search.plan import Plan
@@ -19,7 +19,6 @@ _BINS_PER_CYCLE = 12  # at the top of an octave, where binning then costs 2% of 
 # A light curve with more bins than this would cost far more than the photons do. The few lines of
 # the window that lie higher are weak, and are taken out when peaks are measured.
 _BINS_PER_PHOTON, _FREE_BINS = 4, 2**17
-_CYCLE_IN_FRAMES = 8  # at least; photons are spread over their frames to be binned
 # An octave is searched in full where that is as cheap as this, as blocks of few cycles are poor.
 _FREE_SECONDS, _SHARE_OF_PLAN = 0.02, 0.1
 
@@ -61,7 +60,7 @@ def parts_of(model: NoiseModel, plan: Plan) -> Iterator[Part]:
     most = max(_BINS_PER_PHOTON * len(model.weights), _FREE_BINS)
     finest = most / model.exposure.seconds / _BINS_PER_CYCLE
     if model.view.frame:
-        finest = min(finest, 1 / (_CYCLE_IN_FRAMES * model.view.frame))
+        finest = min(finest, 1 / (CYCLE_IN_FRAMES * model.view.frame))
     while low < min(quiet, top) and (high := min(2 * low, top)) <= finest:
         if space.within(low, high).bands():
             if not (part := _binned(model, plan, low, high)):

@@ -98,7 +98,10 @@ class Search:
 
     def _search(self, unit: int) -> Harvest:
         index = bisect_right(self._starts, unit) - 1
-        return self._engine(index).search(unit - self._starts[index], unit)
+        harvest = self._engine(index).search(unit - self._starts[index], unit)
+        if self.models[self._pieces[index].view].view.aliased:
+            harvest.loud_units = []  # all that a second search could find there would be flagged
+        return harvest
 
     def _engine(self, index: int) -> Engine:
         if index not in self._engines:

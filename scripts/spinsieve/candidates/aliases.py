@@ -1,0 +1,126 @@
+"""Chooses among the peaks that gaps make of one signal, and says when the choice is open.
+
+Between two distant visits the count of turns may be off by one, two and so on. Each count is a peak
+of nearly the same height.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spinsieve.candidates.fold import H_HARMONICS, h_of
+from spinsieve.candidates.refine import Climber
+from spinsieve.noise import orbit
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.space import FDOT, F, Space
+
+_PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
+_SIGMAS = 3  # within which the quoted error puts every plausible alias
+_HARMONICS_MAY_GAIN = 20.0  # in F; an alias that is further behind in one harmonic is not tried
+_NEAR_TOP = 0.9
+MOST_TRIED = 12
+_STEPS = 4  # of the map of peaks, in 1/T and in 4/T^2
+_MOST_BINS, _MOST_CELLS = 2**17, 2**20  # of that map; they bound the time taken
+
+
+@dataclass(frozen=True)
+class Aliases:
+    """Other points that fit a signal about as well.
+
+    Attributes:
+        offsets: From the best point, one row each.
+        losses: How much less F each has, in units of the noise.
+    """
+
+    offsets: np.ndarray
+    losses: np.ndarray
+
+    def variances(self) -> np.ndarray:
+        """What the doubt adds to the variance of each parameter."""
+        odds = np.exp(-self.losses / 2)
+        spread = odds @ self.offsets**2 / (1 + odds.sum())
+        return np.maximum(spread, (np.abs(self.offsets).max(axis=0) / _SIGMAS) ** 2)
+
+
+def best_alias(
+    climber: Climber, space: Space, point: np.ndarray, band: int, harmonic: int, level: float
+) -> tuple[np.ndarray, Aliases | None]:
+    """The likeliest of the aliases of `point`, by all harmonics; and the plausible others.
+
+    Args:
+        space: With the box to keep to.
+        band: The harmonic of the box that `point` lies in.
+        harmonic: Of the spin, as far as that is known.
+    """
+    limits = partial(space.limits_at, band)
+    rivals = _rivals(climber.model, point, limits(point), level)
+    if not len(rivals):
+        return point, None
+
+    # Only the right alias shows the odd harmonics of a spin that is twice as slow.
+    def shape(start: np.ndarray) -> tuple[float, int, int]:
+        orders = np.arange(1, 2 * max(H_HARMONICS, harmonic) + 1) / (2 * harmonic)
+        powers = climber.model.power_of(climber.sums(start, orders)) / level
+        (whole, count), (halved, halves) = h_of(powers[1::2]), h_of(powers)
+        return max((whole, harmonic, count), (halved - _PLAUSIBLE, 2 * harmonic, halves))
+
+    starts = [point, *(climber.climb(rival, limits)[0] for rival in rivals)]
+    shapes = list(map(shape, starts))
+    highest, cycles, count = max(shapes)
+    # These points are the tops of one harmonic, so the others may yet gain a little.
+    least = _NEAR_TOP * highest - 2 * _PLAUSIBLE
+    starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
+    if len(starts) == 1:
+        return starts[0], None
+    orders = np.arange(1, max(count, cycles) + 1) / cycles
+    tops = [climber.climb(start, limits, orders) for start in starts]
+    powers = np.array([power for _, power in tops]) / level
+    best = int(powers.argmax())
+    offsets = np.array([top for top, _ in tops]) - tops[best][0]
+    # Two starts may have ended on one peak.
+    other = (powers > powers[best] - _PLAUSIBLE) & (climber.model.mismatch(offsets) > 1)
+    doubt = Aliases(offsets[other], powers[best] - powers[other]) if other.any() else None
+    return starts[best], doubt
+
+
+def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: float) -> np.ndarray:
+    """The highest other peaks in frequency and drift that the gaps allow."""
+    span, exposure = model.span, model.exposure
+    # Aliases reach as far as one stretch between gaps leaves the frequency open.
+    reach = int((exposure.steps > 0).sum()) / exposure.seconds
+    if model.low_orbit and span > orbit.LOW_ORBITS_S[0]:
+        reach = max(reach, 2 / orbit.LOW_ORBITS_S[0])
+    bins = min(2 ** math.ceil(math.log2(4 * min(reach, point[F] / 4) * span + 1)), _MOST_BINS)
+    if bins < 16:
+        return np.zeros((0, len(point)))
+    cuts = np.linspace(model.space.time[0], model.space.time[-1], bins + 1)
+    sums, time = model.binned_sums(point, cuts), (cuts[1:] + cuts[:-1]) / 2
+
+    step, rows = 4 / (_STEPS * span**2), max(_MOST_CELLS // (2 * _STEPS * bins), 1) - 1
+    low, high = np.clip(np.trunc((limits[:, FDOT] - point[FDOT]) / step), -rows, rows)
+    drifts = np.arange(min(low, 0), max(high, 0) + 1) * step
+    bent = sums * np.exp(1j * np.pi * np.outer(drifts, time**2))
+    size = _STEPS * bins
+    steps = np.arange(-size // 4, size // 4 + 1)
+    powers = model.power_of(np.fft.ifft(bent, size, norm="forward")[:, steps])
+    powers /= level * np.sinc(steps / size) ** 2
+
+    # The map's steps lose up to a tenth of a peak.
+    own = powers[np.abs(drifts).argmin(), size // 4]
+    high = powers > max(0.9 * own - _HARMONICS_MAY_GAIN - _PLAUSIBLE, own / 2)
+    high[:, 1:-1] &= (powers[:, 1:-1] >= powers[:, :-2]) & (powers[:, 1:-1] > powers[:, 2:])
+    row, column = np.nonzero(high[:, 1:-1])
+    order = np.argsort(-powers[row, column + 1], kind="stable")
+    offsets = np.zeros((len(order), len(point)))
+    offsets[:, F], offsets[:, FDOT] = steps[column + 1][order] / (_STEPS * span), drifts[row][order]
+    offsets = offsets[(point[F] + offsets[:, F]).clip(*limits[:, F]) == point[F] + offsets[:, F]]
+
+    chosen, last = list[np.ndarray](), np.zeros(len(point))
+    while len(chosen) < MOST_TRIED:
+        offsets = offsets[model.mismatch(offsets - last) > 1]
+        if not len(offsets):
+            break
+        chosen.append(last := offsets[0])
+    return point + np.reshape(chosen, (-1, len(point)))

@@ -1,0 +1,57 @@
+"""Recognises eclipses and dropouts that recur strictly, but are too faint to be seen one by one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinsieve.candidates.fold import h_of
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.space import F
+
+_HARMONICS, _PHASES = 64, 512
+_WIDTHS = np.geomspace(1 / 128, 1 / 2, 97)  # in turns
+_MARGIN = 12.0  # in F; real pulse shapes lose to a square dip by this much under once in 500
+_SQUARENESS = 0.85  # of the power beyond the second harmonic, what a real dip's shape must explain
+_PADDING = 0.15  # of a dip's width, that is cut on each side of it as well
+_MOST_CUTS = 200_000
+
+
+@dataclass(frozen=True)
+class Dip:
+    """A square dip in a steady flux, with its middle at `phase` of `spin`; in turns."""
+
+    spin: np.ndarray
+    phase: float
+    width: float
+
+    def cut_from(self, model: NoiseModel) -> NoiseModel | None:
+        """`model` without the times of the dips; None if there are too many."""
+        space = model.space
+        time = np.linspace(model.exposure.edges[0], model.exposure.edges[-1], 1025)
+        turns = space.at(time) @ self.spin - self.phase
+        if not 0 < turns[-1] - turns[0] < _MOST_CUTS:
+            return None
+        middles = np.arange(np.floor(turns[0]), np.ceil(turns[-1]) + 1)
+        half = (0.5 + _PADDING) * self.width + 1 / _PHASES
+        cuts = np.interp(middles[:, None] + [-half, half], turns, time)
+        return model.without(cuts[cuts[:, 1] > cuts[:, 0]])
+
+
+def find_dip(model: NoiseModel, spin: np.ndarray) -> Dip | None:
+    """The dip that fits the folded photons clearly better than any pulse profile, if one does."""
+    orders = np.arange(1, _HARMONICS + 1)
+    frequencies = orders * spin[F]
+    scatter = np.sqrt(model.rough_level(frequencies) * model.variance / 2)
+    sums = model.sums(spin, _HARMONICS) / scatter
+    blur = np.sinc(frequencies * model.view.frame)
+    shapes = np.sinc(np.outer(_WIDTHS, orders)) * blur / scatter
+    shapes /= np.linalg.norm(shapes, axis=1)[:, None]
+    # The match of each width at each phase; a dip gives a negative one.
+    matches = np.fft.fft(np.c_[np.zeros(len(shapes)), shapes * sums], _PHASES).real
+    width, phase = np.unravel_index(matches.argmin(), matches.shape)
+
+    powers = np.abs(sums) ** 2
+    pulses, broad = h_of(powers)[0], h_of(powers[:2])[0]
+    if matches[width, phase] ** 2 < broad + _SQUARENESS * (pulses - broad) + _MARGIN:
+        return None
+    return Dip(spin, float(phase / _PHASES), float(_WIDTHS[width]))
