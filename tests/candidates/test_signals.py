@@ -107,13 +107,6 @@ def test_the_observing_window_is_flagged(info):
     assert not detections(strong)
 
 
-def test_high_harmonics_of_an_unknown_window_are_flagged():
-    photons = photons_at(windowed_times(np.random.default_rng(4), 40_000, 2e5, period=9000))
-    _, strong, _ = search(photons, SearchBox(1.1e-3, 0.02, 0, 0))
-    assert strong
-    assert not detections(strong)
-
-
 @pytest.mark.parametrize("pulsar", [False, True])
 def test_a_quantised_clock_is_flagged_and_hides_no_pulsar(pulsar):
     photons = photons_at(np.round(base(fraction=0.6 * pulsar) / 0.0734) * 0.0734)

@@ -1,5 +1,7 @@
 """Each compiled kernel against its twin in plain NumPy."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,8 @@ from scipy.special import i0, i1
 
 from searching import blocked_power, even_times
 from spinsieve.periodicity.blocks import block_edges
-from spinsieve.periodicity.direct import Siblings, coherent_power, unit_weights
+from spinsieve.periodicity.direct import Siblings, coherent_power, coherent_sums, unit_weights
+from spinsieve.periodicity.harmonics import binned_sums, fourier_series
 from spinsieve.periodicity.pairs import PairScan
 from spinsieve.periodicity.sampling import Model, PathSampler
 from spinsieve.periodicity.slides import SlideScan
@@ -122,3 +125,19 @@ def test_simulated_paths(model, layer, strength):
     if layer == 2:
         expected = 2 + 2 * 95 * (i1(strength) / i0(strength)) ** 2
         assert power[2].mean() == pytest.approx(expected, abs=4 * power[2].std() / count**0.5)
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 1003])
+def test_sums_and_series_over_harmonics_match_their_twins(count):
+    rng = np.random.default_rng(count)
+    turns, weights = rng.uniform(-1e5, 1e5, count), rng.normal(size=count)
+    phasors = np.exp(2j * np.pi * np.outer(turns % 1, np.arange(1, 21)))
+    edges = np.sort(np.r_[0, rng.integers(0, count, 5), count])
+    twin = [weights[a:b] @ phasors[a:b] for a, b in pairwise(edges)]
+    assert binned_sums(turns, weights, 20, edges) == pytest.approx(np.array(twin), abs=1e-7)
+    terms = rng.normal(size=40).view(complex)
+    assert fourier_series(turns, terms) == pytest.approx((phasors @ terms).real, abs=1e-7)
+
+    basis, points = np.c_[turns, weights], rng.normal(size=(11, 2))
+    twin = np.exp(2j * np.pi * points @ basis.T) @ weights
+    assert coherent_sums(points, basis, weights.astype("f4")) == pytest.approx(twin, abs=0.05)

@@ -48,8 +48,15 @@ class Lines:
                 mixed = few @ axes.reshape(-1, 2).T
                 self._dither = mixed[mixed > 0]
 
-    def flag(self, f: float) -> str:
-        """Whose line `f` is, or nothing."""
+    def is_clear(self, f: float) -> bool:
+        """Whether `f` is on none of them."""
+        return not self._flag(f)
+
+    def flag_of_spin(self, f: float) -> str:
+        """Why no pulsar can be told at this spin, or nothing."""
+        return WINDOW if f * self._model.span < MIN_CYCLES else self._flag(f)
+
+    def _flag(self, f: float) -> str:
         model = self._model
         if (np.abs(f - self._dither) < 1 / model.span + _DITHER_SPREAD * f).any():
             return DITHER

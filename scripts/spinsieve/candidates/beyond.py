@@ -47,7 +47,7 @@ def followed(
     if power < needed:
         return peak, box
 
-    wider = replace(space, box=_holding(box or space.box, point / peak.harmonic, span))
+    wider = replace(space, box=holding(box or space.box, point / peak.harmonic, span))
     top, power = Climber(model).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
     if power < needed:
         return peak, box
@@ -67,7 +67,7 @@ def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
     return max(best, key=lambda row: row[-1])
 
 
-def _holding(box: SearchBox, spin: np.ndarray, span: float) -> SearchBox:
+def holding(box: SearchBox, spin: np.ndarray, span: float) -> SearchBox:
     """`box`, widened to hold the whole peak at `spin`."""
     return replace(
         box,

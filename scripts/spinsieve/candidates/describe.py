@@ -11,7 +11,7 @@ import numpy as np
 from spinsieve.candidates import fold
 from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.refine import FIRST, Climber
-from spinsieve.candidates.sifting import Signal
+from spinsieve.candidates.signal import Signal
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.harmonics import harmonic_sums

@@ -8,6 +8,8 @@ import numpy as np
 
 from spinsieve.noise.level import Level
 
+Curve = Sequence[float] | np.ndarray
+
 CONFIDENCE = 0.95
 
 _NORMAL = np.linspace(-5, 5, 401)
@@ -33,7 +35,7 @@ class Reach:
         """The F that a detection needs there, in units of the noise level."""
         return Level(1, self.count).power_for(threshold)
 
-    def upper_limit(self, threshold: float, power: Sequence[float], kept: Sequence[float]) -> float:
+    def upper_limit(self, threshold: float, power: Curve, kept: Curve) -> float:
         """As the function of that name."""
         return upper_limit(self.photons, self.power_for(threshold), power, kept)
 
@@ -52,8 +54,8 @@ def found_share(
     fraction: float,
     photons: float,
     threshold: float,
-    power: Sequence[float],
-    kept: Sequence[float],
+    power: Curve,
+    kept: Curve,
     fitted: int = 2,
 ) -> float:
     """The chance that a density of 1 + `fraction` sin(phase) is reached and passes `threshold`.
@@ -73,8 +75,8 @@ def found_share(
 def upper_limit(
     photons: float,
     threshold: float,
-    power: Sequence[float],
-    kept: Sequence[float],
+    power: Curve,
+    kept: Curve,
     confidence: float = CONFIDENCE,
 ) -> float:
     """The least pulsed fraction that is found with `confidence`; NaN where even 1 is not."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from spinsieve.candidates.artefacts import MIN_CYCLES
 from spinsieve.candidates.limits import Reach, effective_photons, withheld
-from spinsieve.candidates.sifting import Signal
+from spinsieve.candidates.signal import Signal
 from spinsieve.noise.model import NoiseModel
 from spinsieve.noise.views import first_set
 from spinsieve.periodicity.space import F

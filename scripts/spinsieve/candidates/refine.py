@@ -1,12 +1,14 @@
 """Climbs from a node of the grid to the top of its peak, and measures how sharp that is."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
 from spinsieve.periodicity.space import FDDOT, SKY, F
+from spinsieve.search.harvest import Peak
 
 Limits = Callable[[np.ndarray], np.ndarray]
 
@@ -150,3 +152,10 @@ def _bounded_solve(
         rest = pull[free] - normal[np.ix_(free, ~free)] @ step[~free]
         step[free] = np.linalg.solve(normal[np.ix_(free, free)], rest)
     return step
+
+
+def refined(climber: Climber, peak: Peak) -> Peak:
+    """`peak` moved to its top within the box, with its net F."""
+    limits = partial(climber.space.limits_at, peak.harmonic)
+    point, top = climber.climb(np.array(peak.point), limits)
+    return peak._replace(power=top, point=tuple(point.tolist()))

@@ -5,22 +5,16 @@ What is still strong after that is another signal. Parts of the box that a signa
 searched again without it.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from spinsieve.candidates import artefacts
-from spinsieve.candidates.aliases import MOST_TRIED, Aliases, best_alias
-from spinsieve.candidates.beyond import followed
-from spinsieve.candidates.dips import Dip, find_dip
 from spinsieve.candidates.echoes import flatten, is_harmonic, is_sideband
-from spinsieve.candidates.refine import Climber
-from spinsieve.candidates.spin import harmonic_of
+from spinsieve.candidates.identity import identify
+from spinsieve.candidates.refine import Climber, refined
+from spinsieve.candidates.signal import Signal
 from spinsieve.noise import orbit
-from spinsieve.noise.level import POISSON, Level
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.direct import coherent_power
 from spinsieve.periodicity.space import F
 from spinsieve.search.harvest import Harvest, Peak
@@ -29,50 +23,10 @@ from spinsieve.search.running import Search
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
 _MAX_ALIASES = 3  # peaks above the Nyquist frequency, where there is no end of them
-_AS_GOOD = 9.0  # a loss of F that three standard deviations explain
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
 # Signals with a profile of their own. Dividing the weights by that of another would ruin them.
 _PERIODIC = ("", artefacts.DITHER, artefacts.DIPS)
-
-
-@dataclass
-class Signal:
-    """A refined peak.
-
-    Attributes:
-        peak: With the net F that is left once stronger signals are removed.
-        level: Of the noise there.
-        harmonic: Of the spin.
-        echoes: Peaks above the threshold that were put down to this signal.
-        box: Where the signal lies outside the box of the search, one that holds it.
-    """
-
-    peak: Peak
-    level: Level = POISSON
-    harmonic: int = 1
-    flag: str = ""
-    echoes: int = 0
-    box: SearchBox | None = None
-    aliases: Aliases | None = None
-    dip: Dip | None = None
-
-    @property
-    def point(self) -> np.ndarray:
-        """The parameters at which the power was found."""
-        return np.array(self.peak.point)
-
-    @property
-    def evidence(self) -> float:
-        """The F that would be as unlikely in Poisson noise."""
-        return self.level.evidence(self.peak.power)
-
-
-def refined(climber: Climber, peak: Peak) -> Peak:
-    """`peak` moved to its top within the box, with its net F."""
-    limits = partial(climber.space.limits_at, peak.harmonic)
-    point, top = climber.climb(np.array(peak.point), limits)
-    return peak._replace(power=top, point=tuple(point.tolist()))
 
 
 class Sifter:
@@ -90,20 +44,23 @@ class Sifter:
     def sift(self, harvest: Harvest, least: int) -> list[Signal]:
         """All signals above the threshold, and as many below it as make `least`."""
         quiet, loud, units = harvest.quiet, harvest.loud, harvest.loud_units
+        search, roots = self._search, harvest.roots
         for _ in range(_MAX_ROUNDS):
             before = self._removals
             quiet = self._take_strong(quiet + loud)
             if self._removals in (before, _MAX_REMOVALS) or not units:
                 break
-            again = self._search.reweighted(self._models).run(units)
+            search = self._search.reweighted(self._models)
+            again = search.run(units)
+            roots = again.roots + roots
             quiet, loud, units = quiet + again.quiet, again.loud, again.loud_units
 
         self._take_noise(least)
         self._take_weak(quiet, least)
-        for start in range(0, len(harvest.roots), least + 1):
+        for start in range(0, len(roots), least + 1):
             if len(self._signals) < least:
-                roots = harvest.roots[start : start + least + 1]
-                self._take_weak([leaf for root in roots for leaf in self._search.dive(root)], least)
+                some = roots[start : start + least + 1]
+                self._take_weak([leaf for root in some for leaf in search.dive(root)], least)
         self._take_window()
         return self._signals
 
@@ -238,72 +195,10 @@ class Sifter:
             ]
 
     def _identify(self, signal: Signal) -> None:
-        """Find its own drift and its spin, and flag it if it is no pulsar."""
-        model, strong = self._models[signal.peak.view], signal.evidence >= self._threshold
-        if model.view.aliased:
-            signal.flag = artefacts.clock_flag(model, signal.point[F])
-            return
-        if flag := self._line_flag(signal.point[F]):
-            signal.flag = flag
-            return
-        if not strong and signal.peak.power >= self._threshold:
-            signal.flag = artefacts.WINDOW if signal.level.orbital else artefacts.RED_NOISE
-            return
-
-        before = signal.peak
-        if strong:
-            signal.peak, signal.box = followed(model, signal.peak, signal.level.value)
-        least = self._least_harmonic(signal.peak)
-        if strong and self._moves_to_alias(signal, least):
-            least = self._least_harmonic(signal.peak, MOST_TRIED)
-        if strong and (dip := find_dip(model, signal.point / least)):
-            signal.harmonic, signal.flag, signal.dip = least, artefacts.DIPS, dip
-            return
-        signal.peak, signal.harmonic = self._named(signal.peak, least)
-        if strong and (signal.peak != before or least > 1):
-            signal.level = model.level(signal.point, least)
-        signal.flag = self._line_flag(signal.point[F] / least)
-
-    def _least_harmonic(self, peak: Peak, tries: int = 1) -> int:
-        model, point = self._models[peak.view], np.array(peak.point)
-        return harmonic_of(model, point, lambda f: not self._lines.flag(f), tries)
-
-    def _moves_to_alias(self, signal: Signal, harmonic: int) -> bool:
-        peak, space = signal.peak, replace(self._space, box=signal.box or self._space.box)
-        point, signal.aliases = best_alias(
-            self._climber(peak.view),
-            space,
-            signal.point,
-            peak.harmonic,
-            harmonic,
-            signal.level.value,
+        view = signal.peak.view
+        identify(
+            signal, self._climber(view), self._search.models[view], self._lines, self._threshold
         )
-        if moved := tuple(point.tolist()) != peak.point:
-            power = self._models[peak.view].powers(point[None])[0]
-            signal.peak = peak._replace(power=float(power), point=tuple(point.tolist()))
-        return moved
-
-    def _line_flag(self, f: float) -> str:
-        few = f * self._models[0].span < artefacts.MIN_CYCLES
-        return artefacts.WINDOW if few else self._lines.flag(f)
-
-    def _named(self, peak: Peak, least: int) -> tuple[Peak, int]:
-        """The peak, and which harmonic of the spin it is.
-
-        The spin is the fastest that the pulse shape allows: `least`. If that lies outside the box,
-        and a slower one at a searched harmonic lies inside, it is that one.
-        """
-        point = np.array(peak.point)
-        for harmonic in self._space.box.harmonics:
-            low, high = self._space.limits_at(harmonic, point)[:, F]
-            if harmonic % least or not low * 0.999 <= point[F] <= high * 1.001:
-                continue
-            if harmonic == peak.harmonic:
-                return peak, harmonic
-            moved = self._refined(peak._replace(harmonic=harmonic))
-            if moved.power > peak.power - _AS_GOOD:
-                return (moved if moved.power > peak.power - 0.1 else peak), harmonic
-        return peak, least
 
     def _parent(self, peak: Peak, signals: list[Signal]) -> Signal | None:
         """The first of `signals` of which `peak` is a harmonic or a sideband."""

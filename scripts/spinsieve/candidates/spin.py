@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spinsieve.candidates.fold import H_HARMONICS
 from spinsieve.noise.level import Level
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.harmonics import harmonic_sums
@@ -26,7 +27,10 @@ _FEW_PEAKS, _SECOND = 3, math.log(0.01)
 _MAX_HARMONIC = 64
 _ORDERS = 4  # harmonics in between that are tested
 _LEAST_CYCLES = 4  # of a spin, for a noise level to be measured there
-_OWN_HARMONICS, _SHOWS = 8, 6.0  # of the peak, whose copies are taken out from this F up
+_SHOWS = 6.0  # the F from which a harmonic of the peak has its copies taken out
+_COPY_ERROR = 0.3  # of such a copy: the window bends the profile that it is worked out from
+# Beyond this factor, no real profile has a harmonic with twice the power of those in between.
+_SMOOTH_FROM, _MOST_CONTRAST = 4, 2
 # The full test, which is dear, is made where plain powers reach its level to this exponent.
 _SCREEN = 0.5
 
@@ -59,11 +63,14 @@ def _slower_by(
         for factor in levels
         if usable(point[F] / factor)
     }
-    points = np.outer([n / factor for factor, orders in tests.items() for n in orders], point)
-    powers = model.powers(points) / model.rough_level(points[:, F])
-    margins, start = {}, 0
+    points = np.outer([1, *(n / factor for factor, orders in tests.items() for n in orders)], point)
+    powers, noise = model.powers(points), model.rough_level(points[:, F])
+    margins, start = {}, 1
     for factor, orders in tests.items():
-        own, start = powers[start : start + len(orders)], start + len(orders)
+        rows, start = slice(start, start + len(orders)), start + len(orders)
+        if factor > _SMOOTH_FROM and powers[0] > _MOST_CONTRAST * powers[rows].max():
+            continue
+        own = powers[rows] / noise[rows]
         screened = min(_log_tail(own[:count].sum(), count) for count in _counts(len(own)))
         if screened < _SCREEN * levels[factor] and _has_second(own, factor):
             log_p = _log_p_repeats(model, point, factor, np.array(orders))
@@ -101,9 +108,10 @@ def _log_p_repeats(model: NoiseModel, point: np.ndarray, repeats: int, orders: n
     spin = point / repeats
     turns = model.space.basis @ spin
     sums = harmonic_sums(turns, model.weights, orders[-1])[orders - 1]
-    sums -= _copies(model, point, orders / repeats)
+    copies, errors = _copies(model, point, orders / repeats)
     levels = [model.level(order * spin, order) for order in orders]
-    sums /= np.sqrt([level.value for level in levels])
+    noise = np.array([level.value for level in levels]) + errors**2 / model.variance
+    sums = (sums - copies) / np.sqrt(noise)
     covariance = _covariance(turns, model.weights, orders)
 
     if not _has_second(model.power_of(sums), repeats):
@@ -119,20 +127,23 @@ def _log_p_repeats(model: NoiseModel, point: np.ndarray, repeats: int, orders: n
     return min(logs)
 
 
-def _copies(model: NoiseModel, point: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The expected sums at these multiples of `point`, for a source that pulses at `point`."""
-    depths = model.sums(point, _OWN_HARMONICS) / model.weights.sum()
-    harmonics = np.arange(-_OWN_HARMONICS, _OWN_HARMONICS + 1)
+def _copies(
+    model: NoiseModel, point: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The expected sums at these multiples of `point`, for a source that pulses at `point`; and
+    how far they may be off."""
+    depths = model.sums(point, H_HARMONICS) / model.weights.sum()
+    harmonics = np.arange(-H_HARMONICS, H_HARMONICS + 1)
     profile = np.r_[depths[::-1], 1, depths.conj()]
     shown = model.power_of(profile * model.weights.sum()) > _SHOWS
     harmonics, profile = harmonics[shown], profile[shown]
-    copies = []
+    terms = []
     for share in shares:
         basis, weights = model.edges(share * point[F])
         beats = share + harmonics
         window = weights @ np.exp(2j * np.pi * np.outer(basis @ point, beats))
-        copies.append(profile @ (window * 1j / (beats * point[F])))
-    return np.array(copies)
+        terms.append(profile * window * 1j / (beats * point[F]))
+    return np.sum(terms, axis=1), _COPY_ERROR * np.linalg.norm(terms * (harmonics != 0), axis=1)
 
 
 def _covariance(turns: np.ndarray, weights: np.ndarray, orders: np.ndarray) -> np.ndarray:

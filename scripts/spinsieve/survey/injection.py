@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from spinsieve.candidates.describe import true_turns
 from spinsieve.candidates.limits import effective_photons, found_share
-from spinsieve.candidates.refine import Climber
-from spinsieve.candidates.sifting import GRID_SHARE, refined
+from spinsieve.candidates.refine import Climber, refined
+from spinsieve.candidates.sifting import GRID_SHARE
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons, read_photons

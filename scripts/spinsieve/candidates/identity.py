@@ -1,0 +1,111 @@
+"""What a peak is: which drift, alias and spin it has, or which artefact it is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinsieve.candidates import artefacts
+from spinsieve.candidates.aliases import MOST_TRIED, best_alias
+from spinsieve.candidates.beyond import followed, holding
+from spinsieve.candidates.dips import find_dip
+from spinsieve.candidates.refine import Climber, refined
+from spinsieve.candidates.signal import Signal
+from spinsieve.candidates.spin import harmonic_of
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.space import FDOT, F
+from spinsieve.search.harvest import Peak
+
+_AS_GOOD = 9.0  # a loss of F that three standard deviations explain
+_SAME_TOP = 0.1  # a loss of F that is no more than the climb's own error
+_EDGE = 1e-3  # the share of its frequency by which a peak may lie outside a harmonic's band
+_CLOCK_PHOTONS = 2000  # to which the clock's own frequency is fitted
+_MIRRORED = 0.8  # the least share of a peak's power that its mirror image has
+_MIRROR_TRIES = 20  # a mirrored harmonic is seldom the strongest, so it takes stronger evidence
+
+
+def identify(
+    signal: Signal, climber: Climber, whole: NoiseModel, lines: artefacts.Lines, threshold: float
+) -> None:
+    """Fill in `signal`. One below the threshold is only named and flagged.
+
+    Args:
+        climber, whole: For its view with stronger signals removed, and as it was searched.
+    """
+    model, strong = climber.model, signal.evidence >= threshold
+    if model.view.aliased:
+        signal.flag = artefacts.clock_flag(model, signal.point[F])
+    elif flag := lines.flag_of_spin(signal.point[F]):
+        signal.flag = flag
+    elif not strong and signal.peak.power >= threshold:
+        signal.flag = artefacts.WINDOW if signal.level.orbital else artefacts.RED_NOISE
+    if signal.flag:
+        return
+
+    before = signal.peak
+    if strong:
+        signal.peak, signal.box = followed(model, signal.peak, signal.level.value)
+    least = harmonic_of(model, signal.point, lines.is_clear)
+    if strong and _moves_to_alias(signal, climber, least):
+        least = harmonic_of(model, signal.point, lines.is_clear, MOST_TRIED)
+    if strong and least == 1 and _unfolds(signal, model, lines):
+        return
+    # Removing a bright pulsar blurs a dip, and leaving it in may do so too.
+    dips = (find_dip(each, signal.point / least) for each in dict.fromkeys([model, whole]))
+    if strong and (dip := next(filter(None, dips), None)):
+        signal.harmonic, signal.flag, signal.dip = least, artefacts.DIPS, dip
+        return
+    signal.peak, signal.harmonic = _named(climber, signal.peak, least)
+    if strong and (signal.peak != before or least > 1):
+        signal.level = model.level(signal.point, least)
+    signal.flag = lines.flag_of_spin(signal.point[F] / least)
+
+
+def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:
+    peak, space = signal.peak, replace(climber.space, box=signal.box or climber.space.box)
+    point, signal.aliases = best_alias(
+        climber, space, signal.point, peak.harmonic, harmonic, signal.level.value
+    )
+    if moved := tuple(point.tolist()) != peak.point:
+        power = float(climber.model.powers(point[None])[0])
+        signal.peak = peak._replace(power=power, point=tuple(point.tolist()))
+    return moved
+
+
+def _unfolds(signal: Signal, model: NoiseModel, lines: artefacts.Lines) -> bool:
+    """Whether it is a harmonic from above the Nyquist frequency, which the frames have mirrored."""
+    if not (tick := model.view.tick):
+        return False
+    used = np.flatnonzero(model.weights)
+    frames = np.r_[0, np.cumsum(np.rint(np.diff(model.space.time[used]) / tick))]
+    sample = slice(None, None, 1 + len(used) // _CLOCK_PHOTONS)
+    time, point = model.space.time[used[sample]], -signal.point
+    bend, rate, _ = np.polyfit(time, frames[sample], 2)
+    point[[F, FDOT]] += rate, 2 * bend
+    # Where exposures do not share their ticks, no one frequency is the mirror image.
+    if model.powers(point[None])[0] < _MIRRORED * signal.peak.power:
+        return False
+    if (harmonic := harmonic_of(model, point, lines.is_clear, _MIRROR_TRIES)) == 1:
+        return False
+    signal.peak = signal.peak._replace(point=tuple(point.tolist()), harmonic=harmonic)
+    signal.harmonic, signal.aliases = harmonic, None
+    signal.box = holding(signal.box or model.space.box, point / harmonic, model.span)
+    return True
+
+
+def _named(climber: Climber, peak: Peak, least: int) -> tuple[Peak, int]:
+    """The peak, and which harmonic of the spin it is.
+
+    The spin is the fastest that the pulse shape allows, of which the peak is harmonic `least`. If
+    that lies outside the box, and a slower one at a searched harmonic lies inside, it is that one.
+    """
+    space, point = climber.space, np.array(peak.point)
+    for harmonic in space.box.harmonics:
+        low, high = space.limits_at(harmonic, point)[:, F]
+        if harmonic % least or not low * (1 - _EDGE) <= point[F] <= high * (1 + _EDGE):
+            continue
+        if harmonic == peak.harmonic:
+            return peak, harmonic
+        moved = refined(climber, peak._replace(harmonic=harmonic))
+        if moved.power > peak.power - _AS_GOOD:
+            return (moved if moved.power > peak.power - _SAME_TOP else peak), harmonic
+    return peak, least

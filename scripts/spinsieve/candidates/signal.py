@@ -1,0 +1,45 @@
+"""A peak, with what has been learnt about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinsieve.candidates.aliases import Aliases
+from spinsieve.candidates.dips import Dip
+from spinsieve.noise.level import POISSON, Level
+from spinsieve.periodicity.box import SearchBox
+from spinsieve.search.harvest import Peak
+
+
+@dataclass
+class Signal:
+    """A refined peak.
+
+    Attributes:
+        peak: With the net F that is left once stronger signals are removed.
+        level: Of the noise there.
+        harmonic: Of the spin.
+        echoes: Peaks above the threshold that were put down to this signal.
+        box: Where the signal lies outside the box of the search, one that holds it.
+        aliases: Other counts of turns across the gaps that fit about as well.
+        dip: Its shape, if it is one of eclipses or dropouts.
+    """
+
+    peak: Peak
+    level: Level = POISSON
+    harmonic: int = 1
+    flag: str = ""
+    echoes: int = 0
+    box: SearchBox | None = None
+    aliases: Aliases | None = None
+    dip: Dip | None = None
+
+    @property
+    def point(self) -> np.ndarray:
+        """The parameters at which the power was found."""
+        return np.array(self.peak.point)
+
+    @property
+    def evidence(self) -> float:
+        """The F that would be as unlikely in Poisson noise."""
+        return self.level.evidence(self.peak.power)
