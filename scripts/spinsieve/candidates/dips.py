@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinsieve.candidates.fold import h_of
+from spinsieve.candidates.fold import H_HARMONICS, h_of
+from spinsieve.candidates.refine import Climber
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
 
@@ -12,6 +13,7 @@ _HARMONICS, _PHASES = 64, 512
 _WIDTHS = np.geomspace(1 / 128, 1 / 2, 97)  # in turns
 _MARGIN = 12.0  # in F; real pulse shapes lose to a square dip by this much under once in 500
 _SQUARENESS = 0.85  # of the power beyond the second harmonic, what a real dip's shape must explain
+_LIKELY = 0.3  # the same, before the spin is fitted to all harmonics
 _PADDING = 0.15  # of a dip's width, that is cut on each side of it as well
 _MOST_CUTS = 200_000
 
@@ -39,6 +41,16 @@ class Dip:
 
 def find_dip(model: NoiseModel, spin: np.ndarray) -> Dip | None:
     """The dip that fits the folded photons clearly better than any pulse profile, if one does."""
+    if _fit(model, spin, _LIKELY) is None:
+        return None
+    # A spin that is fitted to one harmonic can be far enough off to round a dip's corners.
+    free = np.array([spin, spin])
+    free[:, F] += np.array([-0.5, 0.5]) / model.span
+    spin, _ = Climber(model).climb(spin, lambda _: free, np.arange(1.0, H_HARMONICS + 1))
+    return _fit(model, spin, _SQUARENESS)
+
+
+def _fit(model: NoiseModel, spin: np.ndarray, squareness: float) -> Dip | None:
     orders = np.arange(1, _HARMONICS + 1)
     frequencies = orders * spin[F]
     scatter = np.sqrt(model.rough_level(frequencies) * model.variance / 2)
@@ -52,6 +64,6 @@ def find_dip(model: NoiseModel, spin: np.ndarray) -> Dip | None:
 
     powers = np.abs(sums) ** 2
     pulses, broad = h_of(powers)[0], h_of(powers[:2])[0]
-    if matches[width, phase] ** 2 < broad + _SQUARENESS * (pulses - broad) + _MARGIN:
+    if matches[width, phase] ** 2 < broad + squareness * (pulses - broad) + _MARGIN:
         return None
     return Dip(spin, float(phase / _PHASES), float(_WIDTHS[width]))

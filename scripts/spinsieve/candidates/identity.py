@@ -49,10 +49,7 @@ def identify(
         least = harmonic_of(model, signal.point, lines.is_clear, MOST_TRIED)
     if strong and least == 1 and _unfolds(signal, model, lines):
         return
-    # Removing a bright pulsar blurs a dip, and leaving it in may do so too.
-    dips = (find_dip(each, signal.point / least) for each in dict.fromkeys([model, whole]))
-    if strong and (dip := next(filter(None, dips), None)):
-        signal.harmonic, signal.flag, signal.dip = least, artefacts.DIPS, dip
+    if strong and _is_dip(signal, model, whole, least):
         return
     signal.peak, signal.harmonic = _named(climber, signal.peak, least)
     if strong and (signal.peak != before or least > 1):
@@ -69,6 +66,17 @@ def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:
         power = float(climber.model.powers(point[None])[0])
         signal.peak = peak._replace(power=power, point=tuple(point.tolist()))
     return moved
+
+
+def _is_dip(signal: Signal, model: NoiseModel, whole: NoiseModel, least: int) -> bool:
+    tries = [(model, least)]
+    if whole is not model:  # removing a bright pulsar blurs a dip, and may hide its first harmonic
+        tries += [(whole, least), (whole, harmonic_of(whole, signal.point, lambda _: True))]
+    for each, harmonic in dict.fromkeys(tries):
+        if dip := find_dip(each, signal.point / harmonic):
+            signal.harmonic, signal.flag, signal.dip = harmonic, artefacts.DIPS, dip
+            return True
+    return False
 
 
 def _unfolds(signal: Signal, model: NoiseModel, lines: artefacts.Lines) -> bool:

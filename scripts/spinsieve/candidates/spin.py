@@ -49,21 +49,27 @@ def harmonic_of(
         most = min(_MAX_HARMONIC, point[F] * model.span / _LEAST_CYCLES) / harmonic
         ceiling = _LEVELS[2 if harmonic == 1 else 3] / tries
         levels = {k: math.log(min(p, ceiling)) for k, p in _LEVELS.items() if k <= most}
-        if not (factor := _slower_by(model, point / harmonic, levels, usable)):
+        if not (factor := _slower_by(model, point, harmonic, levels, usable)):
             return harmonic
         harmonic *= factor
 
 
 def _slower_by(
-    model: NoiseModel, point: np.ndarray, levels: dict[int, float], usable: Callable[[float], bool]
+    model: NoiseModel,
+    peak: np.ndarray,
+    harmonic: int,
+    levels: dict[int, float],
+    usable: Callable[[float], bool],
 ) -> int | None:
-    """The factor that passes its level of log p by the widest margin, if any does."""
+    """The further factor that passes its level of log p by the widest margin, if any does."""
+    point = peak / harmonic
     tests = {
         factor: [order for order in _orders(factor) if usable(point[F] * order / factor)]
         for factor in levels
         if usable(point[F] / factor)
     }
-    points = np.outer([1, *(n / factor for factor, orders in tests.items() for n in orders)], point)
+    shares = [order / factor for factor, orders in tests.items() for order in orders]
+    points = np.outer([harmonic, *shares], point)
     powers, noise = model.powers(points), model.rough_level(points[:, F])
     margins, start = {}, 1
     for factor, orders in tests.items():
