@@ -18,8 +18,8 @@ from spinsieve.catalog import limits
 from spinsieve.catalog.columns import KNOWN
 from spinsieve.catalog.formats import read_user_table
 from spinsieve.catalog.sources import load_survey
-from spinsieve.catalog.text import plain_number
 from spinsieve.errors import InputError
+from spinsieve.files.text import plain_number
 
 CLEAN = "name,ra,dec,f_max,harmonics\nCrâb,83.633,22.0145,,1 2\nB 2,7.5,-0.5,1500.5,3\n"
 EXPECTED = [("Crâb", 83.633, 22.0145, 40, [1, 2]), ("B 2", 7.5, -0.5, 1500.5, [3])]

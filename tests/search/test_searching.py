@@ -16,7 +16,7 @@ from searching import (
     settings,
     windowed_times,
 )
-from spinsieve.candidates.finding import findings_of, find, prepare
+from spinsieve.candidates.finding import find, findings_of, prepare
 from spinsieve.errors import InputError
 from spinsieve.hierarchy.strategy import observed
 from spinsieve.periodicity.box import SearchBox

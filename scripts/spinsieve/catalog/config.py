@@ -9,9 +9,9 @@ import yaml
 
 from spinsieve.catalog.faults import closest, listing, raise_faults
 from spinsieve.catalog.files import expand, expand_orbit, locate
-from spinsieve.catalog.text import decode, read_bytes
 from spinsieve.catalog.values import Rule, conflicts, read_value, shipped_config
 from spinsieve.errors import InputError
+from spinsieve.files.text import decode, read_bytes
 from spinsieve.tables import PathLike
 
 Config = dict[str, Any]

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 
 from spinsieve.catalog.table import Column, Table, check_length, count_known, is_blank, split_unit
-from spinsieve.catalog.text import TWO_READINGS, plain_minus, starts_with_error_cell
 from spinsieve.errors import InputError
+from spinsieve.files.text import TWO_READINGS, plain_minus, starts_with_error_cell
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 1000  # Lines; VizieR describes every column above the header.

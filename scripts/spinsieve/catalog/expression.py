@@ -9,7 +9,7 @@ from typing import Any
 
 from spinsieve.catalog.faults import suggest
 from spinsieve.catalog.table import Table, is_blank
-from spinsieve.catalog.text import plain_number
+from spinsieve.files.text import plain_number
 
 Term = Callable[[int], Any]  # From a row's index to a value.
 

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from spinsieve.catalog.text import decode, read_bytes
 from spinsieve.errors import InputError
+from spinsieve.files.text import decode, read_bytes
 
 GEOCENTER = "geocenter"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from spinsieve.catalog.delimited import read_delimited
 from spinsieve.catalog.table import Column, Table, check_length, count_known
-from spinsieve.catalog.text import damaged, decode, read_bytes
 from spinsieve.errors import InputError
+from spinsieve.files.text import damaged, decode, read_bytes
 from spinsieve.tables import PathLike
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

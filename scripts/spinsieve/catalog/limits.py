@@ -3,4 +3,3 @@
 MAX_FREQUENCY_HZ = 10_000  # The fastest known pulsar spins at 716 Hz.
 MAX_HARMONIC = 32
 MAX_CATALOG_ROWS = 100_000  # 4FGL-DR4 has 7,195.
-MAX_FILE_BYTES = 100_000_000  # Of a catalog or a config, after decompression.

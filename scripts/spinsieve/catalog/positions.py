@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from spinsieve.catalog.faults import listing
 from spinsieve.catalog.table import Column, Table, is_blank
-from spinsieve.catalog.text import plain_minus, plain_number
 from spinsieve.catalog.units import read_number, scale
 from spinsieve.errors import InputError
+from spinsieve.files.text import plain_minus, plain_number
 
 RA = ("ra", "raj2000", "ra_deg", "ra_icrs", "rajd", "raj", "ra2000", "right_ascension", "ra_hms")
 DEC: tuple[str, ...]

@@ -9,7 +9,7 @@ from spinsieve.catalog.columns import ACRONYMS, CLASS
 from spinsieve.catalog.expression import evaluate
 from spinsieve.catalog.faults import listing, suggest
 from spinsieve.catalog.table import Table, is_blank
-from spinsieve.catalog.text import plain_minus
+from spinsieve.files.text import plain_minus
 
 UNASSOCIATED = "unassociated"
 

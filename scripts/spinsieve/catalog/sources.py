@@ -22,10 +22,10 @@ from spinsieve.catalog.formats import read_user_table
 from spinsieve.catalog.positions import Ellipses, Positions
 from spinsieve.catalog.selection import select_rows
 from spinsieve.catalog.table import Column, Table, is_blank
-from spinsieve.catalog.text import plain_number
 from spinsieve.catalog.units import read_number
 from spinsieve.catalog.values import SECOND_DERIVATIVE, conflicts, read_value
 from spinsieve.errors import InputError
+from spinsieve.files.text import plain_number
 
 # Built-in values only: Snakemake sees a change in no other kind of parameter.
 Source = dict[str, Any]

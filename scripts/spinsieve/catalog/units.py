@@ -3,7 +3,7 @@
 import functools
 
 from spinsieve.catalog.table import Column, Table, fold
-from spinsieve.catalog.text import plain_number
+from spinsieve.files.text import plain_number
 
 # Spellings that astropy does not take as angles; a frame or a layout in the unit's place too.
 _DEGREES = dict.fromkeys(("", "deg", "degs", "degree", "degrees", "j2000", "icrs", "dms"), 1.0)

@@ -9,7 +9,7 @@ import jsonschema
 import yaml
 
 from spinsieve.catalog.limits import MAX_FREQUENCY_HZ, MAX_HARMONIC
-from spinsieve.catalog.text import plain_number
+from spinsieve.files.text import plain_number
 from spinsieve.shipped import ROOT
 
 Rule = Mapping[str, Any]

@@ -15,9 +15,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from spinsieve.catalog.text import damaged
 from spinsieve.errors import InputError
-from spinsieve.photons.streams import open_stream
+from spinsieve.files.streams import open_stream
+from spinsieve.files.text import damaged
 
 Header = dict[str, Any]
 Batch = dict[str, np.ndarray]

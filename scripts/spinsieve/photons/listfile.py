@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spinsieve.catalog.text import damaged
 from spinsieve.errors import InputError
+from spinsieve.files.text import damaged
 from spinsieve.photons import limits
 from spinsieve.photons.clocks import Epoch
 from spinsieve.photons.weights import no_such_column

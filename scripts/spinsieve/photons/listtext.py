@@ -12,14 +12,15 @@ from decimal import Decimal
 
 import numpy as np
 
-from spinsieve.catalog.text import (
+from spinsieve.errors import InputError
+from spinsieve.files.streams import open_stream
+from spinsieve.files.text import (
     TWO_READINGS,
     damaged,
     decode,
     plain_number,
     starts_with_error_cell,
 )
-from spinsieve.errors import InputError
 from spinsieve.photons import limits
 from spinsieve.photons.listfile import (
     TimeList,
@@ -28,7 +29,6 @@ from spinsieve.photons.listfile import (
     time_column,
     weight_column,
 )
-from spinsieve.photons.streams import open_stream
 
 _BLOCK_BYTES = 2**20
 _LONGEST_LINE = 10_000

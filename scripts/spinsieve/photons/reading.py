@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinsieve.files.streams import file_kind
 from spinsieve.photons import intervals, limits
 from spinsieve.photons.archive import Index
 from spinsieve.photons.barycenter import Ephemeris
@@ -18,7 +19,6 @@ from spinsieve.photons.frames import frame_times
 from spinsieve.photons.goodtime import OUTSIDE, GoodTimes, in_parts, is_gti, near_photons
 from spinsieve.photons.notes import Notes
 from spinsieve.photons.orbit import find_orbit
-from spinsieve.photons.streams import file_kind
 from spinsieve.photons.timelist import read_time_list
 from spinsieve.photons.units import GoodTimeTables
 from spinsieve.tables import PathLike

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinsieve.errors import InputError
+from spinsieve.files.streams import file_kind
 from spinsieve.photons.clocks import DAY_S, Clock
 from spinsieve.photons.cuts import ELSEWHERE, Settings, time_window
 from spinsieve.photons.events import Events, Part
@@ -13,7 +14,6 @@ from spinsieve.photons.listfile import TimeList, read_parquet_list
 from spinsieve.photons.listtext import read_text_list
 from spinsieve.photons.missions import TIME_LIST
 from spinsieve.photons.notes import Notes
-from spinsieve.photons.streams import file_kind
 from spinsieve.photons.weights import check_weights
 
 _MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.

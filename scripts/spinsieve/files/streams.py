@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, cast
 
-from spinsieve.catalog.text import damaged
 from spinsieve.errors import InputError
+from spinsieve.files.text import damaged
 
 
 @contextmanager

@@ -8,9 +8,10 @@ import math
 import re
 import zlib
 
-from spinsieve.catalog.limits import MAX_FILE_BYTES
 from spinsieve.errors import InputError
 from spinsieve.tables import PathLike
+
+MAX_FILE_BYTES = 100_000_000  # Of a catalog or a config, after decompression.
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -1,0 +1,1 @@
+"""Files as bytes, text and tables, whatever they are about."""
