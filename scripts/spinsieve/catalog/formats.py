@@ -2,14 +2,16 @@
 
 import functools
 import io
+import itertools
 import re
 import warnings
 from typing import Any
 
-from spinsieve.catalog.delimited import read_delimited
-from spinsieve.catalog.table import Column, Table, check_length, count_known
+from spinsieve.catalog.table import Column, Table, check_length, count_known, is_blank, split_unit
 from spinsieve.errors import InputError
-from spinsieve.files.text import damaged, decode, read_bytes
+from spinsieve.files.layout import decimal_mark, find_layout
+from spinsieve.files.rows import read_rows
+from spinsieve.files.text import damaged, decode, numbered_lines, read_bytes
 from spinsieve.tables import PathLike
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -35,7 +37,7 @@ def read_user_table(path: PathLike, known: frozenset[str]) -> Table:
     else:
         text = decode(content, path)
         if not text.lstrip().startswith("# %ECSV"):
-            return read_delimited(text, path, known)
+            return _read_text(text, path, known)
         reader, content = _read_ecsv, text.lstrip().encode()
     try:
         with warnings.catch_warnings():
@@ -46,6 +48,31 @@ def read_user_table(path: PathLike, known: frozenset[str]) -> Table:
     except Exception as error:  # On damaged bytes, these libraries raise almost anything.
         raise damaged(path, error) from error
     return Table(path, columns, [f"row {index + 1}" for index in range(length)])
+
+
+def _read_text(text: str, path: str, known: frozenset[str]) -> Table:
+    count = functools.partial(count_known, known=known)
+    layout = find_layout(path, numbered_lines([(1, text)]), count, numeric=False)
+    rows = []
+    for row in read_rows(numbered_lines([(1, text)]), layout):
+        rows.append(row)
+        check_length(path, len(rows))
+    if rows and len(rows[-1][1]) < layout.width and not text.endswith("\n"):
+        raise layout.misfit(*rows[-1])
+
+    def down(index: int) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for _, cells in rows]
+
+    columns = []
+    headings = itertools.zip_longest(layout.headings, layout.units, fillvalue="")
+    for index, (heading, under) in enumerate(headings):
+        name, unit = split_unit(heading)
+        unit = unit if is_blank(under) else under.strip('()[]"')
+        if name:
+            columns.append(Column(name, unit, functools.partial(down, index)))
+    # A list of harmonics such as 1,2 says nothing about the decimal mark.
+    cells = (cell for c in columns if c.name.lower() != "harmonics" for cell in c.cells())
+    return Table(path, columns, [f"line {n}" for n, _ in rows], decimal_mark(cells, layout))
 
 
 def _read_fits(content: bytes, path: str, known: frozenset[str]) -> tuple[list[Column], int]:

@@ -1,5 +1,6 @@
 """Open input files, gzipped or not, whatever their names say."""
 
+import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
@@ -7,7 +8,9 @@ from contextlib import contextmanager
 from typing import BinaryIO, cast
 
 from spinsieve.errors import InputError
-from spinsieve.files.text import damaged
+from spinsieve.files.text import LONGEST_LINE, Line, damaged, decode, evident_encoding
+
+_BLOCK_BYTES = 2**18  # Small, because a block takes many times its size while it is parsed.
 
 
 @contextmanager
@@ -33,3 +36,29 @@ def file_kind(path: str) -> str:
     if start == b"SIMPLE  =":
         return "fits"
     return "parquet" if start.startswith(b"PAR1") else "text"
+
+
+def text_blocks(path: str) -> Iterator[Line]:
+    """The text of a long file in blocks of whole lines, each with the number of its first."""
+    with open_stream(path) as stream:
+        encoding = evident_encoding(stream.read(_BLOCK_BYTES))
+        stream.seek(0)
+        pieces: Iterator[bytes] = iter(lambda: stream.read(_BLOCK_BYTES), b"")
+        if encoding not in (None, "utf-8"):  # The others cannot be cut at a newline's byte.
+            pieces = map(str.encode, codecs.iterdecode(pieces, str(encoding)))
+        number, held = 1, b""
+        try:
+            for piece in pieces:
+                held += piece
+                end = (held.rfind(b"\n") + 1) or (held.rfind(b"\r") + 1)
+                if len(held) - end > LONGEST_LINE:
+                    raise InputError(
+                        f"{path}: is neither FITS, Parquet nor text with one time on each line. "
+                        "Check the path."
+                    )
+                text, held = decode(held[:end], path, number), held[end:]
+                yield number, text
+                number += text.count("\n")
+        except UnicodeError as error:
+            raise damaged(path, f"it is not {encoding} text") from error
+        yield number, decode(held, path, number)

@@ -7,11 +7,13 @@ import logging
 import math
 import re
 import zlib
+from collections.abc import Iterable, Iterator
 
 from spinsieve.errors import InputError
 from spinsieve.tables import PathLike
 
 MAX_FILE_BYTES = 100_000_000  # Of a catalog or a config, after decompression.
+LONGEST_LINE = 10_000  # Characters of a header, or of a row of numbers.
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -28,6 +30,8 @@ _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-
 
 # A decimal fraction to one reader and thousands to another, such as 1,500.
 TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+
+Line = tuple[int, str]
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -55,10 +59,9 @@ def damaged(path: PathLike, cause: object) -> InputError:
     return InputError(f"{path}: is cut short or damaged ({reason}). Fetch or save it again.")
 
 
-def decode(content: bytes, path: PathLike) -> str:
+def decode(content: bytes, path: PathLike, first_line: int = 1) -> str:
     """The text of a file in any usual encoding, with every line end as a newline."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = encoding or _unmarked_utf16(content[:1000])
+    encoding = evident_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -70,16 +73,26 @@ def decode(content: bytes, path: PathLike) -> str:
             "%s, line %d: is not UTF-8, so it was read as Windows-1252, giving %r. "
             "If that is wrong, save the file as UTF-8.",
             path,
-            content.count(b"\n", 0, error.start) + 1,
+            content.count(b"\n", 0, error.start) + first_line,
             content[max(error.start - 10, 0) : error.start + 10].decode("cp1252", "replace"),
         )
     if "\0" in text:
         raise damaged(path, "it holds NUL characters, which text does not")
     # Files that were joined end to end carry a byte-order mark in the middle.
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"\r\r*\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
+def numbered_lines(blocks: Iterable[Line]) -> Iterator[Line]:
+    """Each line with its number, from blocks of text with the number of their first line."""
+    for first, text in blocks:
+        yield from enumerate((match[1] for match in re.finditer(r"(?!\Z)(.*)\n?", text)), first)
+
+
+def evident_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
+    start = content[:1000]
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(even - odd) <= len(start) / 4:
         return None

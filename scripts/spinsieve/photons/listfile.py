@@ -1,7 +1,9 @@
-"""What a list of times holds, how its columns are told apart, and its Parquet form."""
+"""What a list of times holds, how its columns are told apart, and the forms that it comes in."""
 
+import itertools
 import json
 import re
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spinsieve.errors import InputError
-from spinsieve.files.text import damaged
+from spinsieve.files.layout import HEADER_WITHIN, SAMPLE_ROWS, TIME_UNIT, decimal_mark, find_layout
+from spinsieve.files.numbers import read_columns, split_numbers, to_floats
+from spinsieve.files.rows import is_skipped, read_rows
+from spinsieve.files.streams import text_blocks
+from spinsieve.files.text import damaged, numbered_lines
 from spinsieve.photons import limits
 from spinsieve.photons.clocks import Epoch
 from spinsieve.photons.weights import no_such_column
@@ -19,6 +25,9 @@ from spinsieve.tables import METADATA_KEY
 _TIME_WORDS = {"time", "times", "t", "toa", "toas", "mjd", "bmjd", "jd", "bjd", "met", "tdb"}
 _TIME_WORDS |= {"seconds", "barytime"}
 _WEIGHT_WORDS = {"weight", "weights", "w", "wt", "prob", "probability"}
+_HEADING_WORDS = 4  # More make a sentence.
+# A last time was cut off if it has this many decimals fewer than all of at least so many others.
+_LOST_PLACES, _OTHER_ROWS = 4, 10
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,54 @@ def _words(heading: str) -> set[str]:
 
 def _bare(heading: str) -> str:
     return re.split(r"[(\[]", heading)[0].strip().lower()
+
+
+def _count_times(cells: list[str]) -> int:
+    return sum(names_time(cell) for cell in cells if len(cell.split()) <= _HEADING_WORDS)
+
+
+def read_text_list(path: str, weights: str | None) -> TimeList:
+    """The times of a list, and the weights in the column of that name or number."""
+    # Counting lines is much faster than reading them, so an overlong list is refused first.
+    count, last = 0, ""
+    for _, text in text_blocks(path):
+        count += text.count("\n") - text.count("\n\n")
+        limits.check_count(path, count - HEADER_WITHIN)
+        last = text.removesuffix("\n").rpartition("\n")[2] if text else last
+    top, again = itertools.tee(numbered_lines(text_blocks(path)))
+    layout = find_layout(path, top, _count_times, numeric=True)
+    at = time_column(path, layout.headings) if layout.headed else 0
+    weight_at = weight_column(path, layout.headings, weights)
+    sample = itertools.islice(read_rows(again, layout), SAMPLE_ROWS)
+    decimal = decimal_mark((cell for _, cells in sample for cell in cells), layout)
+    # These grow in place, where joining blocks at the end would hold the list twice.
+    whole, fraction, weight, rows, places = (array(code) for code in "dddIb")
+    for lines, cells in read_columns(layout, [at] if weight_at is None else [at, weight_at]):
+        parts = [lines, *split_numbers(path, lines, cells[0], decimal)]
+        parts += [to_floats(path, lines, column, decimal) for column in cells[1:]]
+        for column, part in zip((rows, whole, fraction, places, weight), parts, strict=False):
+            column.frombytes(part.astype(column.typecode).tobytes())
+    short = len(places) > _OTHER_ROWS and places[-1] + _LOST_PLACES <= int(np.min(places[:-1]))
+    if short and not is_skipped(last, numeric=True):
+        raise damaged(path, f"its last line, {last[:40]!r}, is unfinished")
+    unnamed = not layout.headed and layout.width > 1
+    if unnamed and not any(fraction):
+        raise InputError(
+            f"{path}: its first column holds only whole numbers, so it may not be the times, or "
+            "the comma may be a decimal mark. Add a header line that names the column `time`."
+        )
+    heading = layout.headings[at] if layout.headed else ""
+    unit = TIME_UNIT.match(" ".join(layout.units))
+    return TimeList(
+        path=path,
+        heading=f"{heading} ({unit[1]})" if unit else heading,
+        whole=np.asarray(whole),
+        fraction=np.asarray(fraction),
+        weights=None if weight_at is None else np.asarray(weight),
+        rows=np.asarray(rows),
+        step=10.0 ** -float(np.median(places)) if places else 0.0,
+        likely_weights="2" if unnamed else likely_weights(layout.headings),
+    )
 
 
 def read_parquet_list(path: str, weights: str | None) -> TimeList:

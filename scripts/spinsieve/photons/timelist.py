@@ -10,8 +10,7 @@ from spinsieve.files.streams import file_kind
 from spinsieve.photons.clocks import DAY_S, Clock
 from spinsieve.photons.cuts import ELSEWHERE, Settings, time_window
 from spinsieve.photons.events import Events, Part
-from spinsieve.photons.listfile import TimeList, read_parquet_list
-from spinsieve.photons.listtext import read_text_list
+from spinsieve.photons.listfile import TimeList, read_parquet_list, read_text_list
 from spinsieve.photons.missions import TIME_LIST
 from spinsieve.photons.notes import Notes
 from spinsieve.photons.weights import check_weights
