@@ -1,5 +1,6 @@
 """Plain lists of times, as programs and spreadsheets save them."""
 
+import gzip
 from decimal import Decimal
 
 import numpy as np
@@ -89,3 +90,49 @@ def test_what_cannot_be_told_is_refused(tmp_path, text, message):
     (tmp_path / "list.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         read(tmp_path / "list.txt")
+
+
+@pytest.mark.parametrize("times", [SECONDS, SECONDS[:, None], SECONDS.astype(">f8")])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_numpy_array_is_a_list(tmp_path, times, pack):
+    path = tmp_path / "list.npy"
+    np.save(path, times)
+    path.write_bytes(pack(path.read_bytes()))
+    assert np.array_equal(read(path, mjd_ref=[55000, 0.5]).time, SECONDS)
+    with pytest.raises(InputError, match="no column 'w'"):
+        read(path, weights="w")
+
+
+def test_long_doubles_keep_their_digits(tmp_path):
+    days = 55000 + SECONDS.astype(np.longdouble) / 86400
+    np.save(tmp_path / "list.npy", days)
+    photons = read(tmp_path / "list.npy", time_format="mjd")
+    assert photons.time == pytest.approx(((days - 55000) * 86400).astype(float), abs=1e-10, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        (SECONDS.astype(object), "array of object"),
+        (np.ones((4, 2)), r"shape \(4, 2\)"),
+        (np.float64(1), r"shape \(\)"),
+        (np.array([1, np.nan]), "row 2"),
+        (SECONDS.astype("f4"), "float32"),
+    ],
+)
+def test_other_arrays_are_refused(tmp_path, times, message):
+    np.save(tmp_path / "list.npy", times)
+    with pytest.raises(InputError, match=rf"list\.npy.*{message}"):
+        read(tmp_path / "list.npy")
+
+
+def test_an_array_of_the_wrong_length_is_named(tmp_path):
+    path = tmp_path / "list.npy"
+    np.save(path, SECONDS)
+    whole = path.read_bytes()
+    huge = whole.replace(b"(4,), }" + b" " * 11, b"(400000000000,), }")
+    cut = [(whole[:length], "cut short") for length in range(6, len(whole), 7)]
+    for content, message in [*cut, (whole * 2, "more than one array"), (huge, "past the limit")]:
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=rf"list\.npy.*{message}"):
+            read(path)

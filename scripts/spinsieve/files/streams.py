@@ -30,11 +30,13 @@ def open_stream(path: str) -> Iterator[BinaryIO]:
 
 
 def file_kind(path: str) -> str:
-    """`fits`, `parquet` or `text`, by a file's first bytes."""
+    """`fits`, `parquet`, `npy` or `text`, by a file's first bytes."""
     with open_stream(path) as stream:
         start = stream.read(9)
     if start == b"SIMPLE  =":
         return "fits"
+    if start.startswith(b"\x93NUMPY"):
+        return "npy"
     return "parquet" if start.startswith(b"PAR1") else "text"
 
 

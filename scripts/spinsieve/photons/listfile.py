@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 
 from spinsieve.errors import InputError
 from spinsieve.files.layout import HEADER_WITHIN, SAMPLE_ROWS, TIME_UNIT, decimal_mark, find_layout
-from spinsieve.files.numbers import read_columns, split_numbers, to_floats
+from spinsieve.files.npy import read_floats
+from spinsieve.files.numbers import MAX_WHOLE_DIGITS, read_columns, split_numbers, to_floats
 from spinsieve.files.rows import is_skipped, read_rows
 from spinsieve.files.streams import text_blocks
 from spinsieve.files.text import damaged, numbered_lines
@@ -144,6 +145,27 @@ def read_text_list(path: str, weights: str | None) -> TimeList:
     )
 
 
+def read_npy_list(path: str, weights: str | None) -> TimeList:
+    """A list that `numpy.save` wrote. Long doubles keep their extra digits."""
+    if weights is not None:
+        raise InputError(
+            f"{path}: an array of times has no column {weights!r} to take weights from. Set "
+            "`weights` to none, or save both columns as CSV or Parquet."
+        )
+    times = read_floats(path, limits.check_count)
+    fraction, whole = (part.astype(float, copy=False) for part in np.modf(times))
+    _check_times(path, whole)
+    single = times.itemsize < np.dtype(float).itemsize
+    step = float(np.spacing(np.abs(times).max(initial=1))) if single else 0.0
+    rows = np.arange(1, len(times) + 1, dtype=np.uint32)
+    return TimeList(path, "", whole, fraction, None, rows, step, single_precision=single)
+
+
+def _check_times(path: str, whole: np.ndarray) -> None:
+    if len(bad := np.flatnonzero(~(np.abs(whole) < 10.0**MAX_WHOLE_DIGITS))):
+        raise InputError(f"{path}, row {bad[0] + 1}: the time is missing or absurd. Remove it.")
+
+
 def read_parquet_list(path: str, weights: str | None) -> TimeList:
     """A list in Parquet, which may be a `times.parquet` of ours."""
     try:
@@ -160,8 +182,7 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
         unit = (schema.field(time).metadata or {}).get(b"unit", b"").decode()
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from error
-    if len(bad := np.flatnonzero(~(np.abs(whole) < 1e15))):
-        raise InputError(f"{path}, row {bad[0] + 1}: the time is missing or absurd. Remove it.")
+    _check_times(path, whole)
     dated = ours.get("epoch_mjd_day")
     return TimeList(
         path=path,

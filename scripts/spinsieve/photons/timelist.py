@@ -1,4 +1,4 @@
-"""Plain lists of barycentred times: text, CSV or Parquet, in MJD or in seconds."""
+"""Plain lists of barycentred times: text, CSV, Parquet or NumPy, in MJD or in seconds."""
 
 import re
 from dataclasses import replace
@@ -10,7 +10,7 @@ from spinsieve.files.streams import file_kind
 from spinsieve.photons.clocks import DAY_S, Clock
 from spinsieve.photons.cuts import ELSEWHERE, Settings, time_window
 from spinsieve.photons.events import Events, Part
-from spinsieve.photons.listfile import TimeList, read_parquet_list, read_text_list
+from spinsieve.photons.listfile import TimeList, read_npy_list, read_parquet_list, read_text_list
 from spinsieve.photons.missions import TIME_LIST
 from spinsieve.photons.notes import Notes
 from spinsieve.photons.weights import check_weights
@@ -19,6 +19,7 @@ _MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.
 _JD_RANGE = (2_440_000, 2_470_000)
 _FINEST_STEP_S = 1e-6
 _UNUSED = ("emin_mev", "emax_mev", "emin_kev", "emax_kev", "radius_deg")
+_READERS = {"parquet": read_parquet_list, "npy": read_npy_list}
 
 
 def read_time_list(path: str, settings: Settings, notes: Notes) -> Events:
@@ -28,7 +29,7 @@ def read_time_list(path: str, settings: Settings, notes: Notes) -> Events:
         raise InputError(
             f"{path}: a list of times cannot have psf weights. Set `weights` to none or a column."
         )
-    reader = read_parquet_list if file_kind(path) == "parquet" else read_text_list
+    reader = _READERS.get(file_kind(path), read_text_list)
     found = reader(path, None if column.lower() == "none" else column)
     if found.weights is not None:
         check_weights(path, column, found.weights, found.rows)
