@@ -21,6 +21,7 @@ def merged(folder, sources, frequencies=(), stamps=None, partial=False):
     for name, (dec, f, power) in sources.items():
         row = dict.fromkeys(SCHEMA.names, 0) | {"source": name, "flag": "", "harmonic": 1}
         row |= {"f": f, "dec": dec, "power": power, "log10_p_single": -power / 2 / math.log(10)}
+        row["note"] = ""
         summary = {"source": name, "status": "ok", "n_trials": 1e9, "n_effective": 1e3}
         summary |= {"span_s": 1e6, "mission": "Fermi-LAT", "warnings": ""}
         metadata = {"summary": summary, "noise_curve": {"power": [1], "kept": [1]}, "stamps": {}}

@@ -98,7 +98,8 @@ def test_the_jobs_of_a_source_import_only_what_they_need(finished, tmp_path_fact
     finished.rows[1] = {"name": "raw", "ra": 1, "dec": 2, "events": "raw.fits"}
     finished.rows[1]["orbit"] = "orbit.fits"
     finished.run("aggregate")  # fits the strategy
-    run(finished.command("aggregate", "--config", "rerun=raw"), env={"PYTHONPATH": str(site)})
+    path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+    run(finished.command("aggregate", "--config", "rerun=raw"), env={"PYTHONPATH": path})
 
     heavy = {"astropy", "astropy.time", "matplotlib", "numba", "pandas", "scipy.stats", "sklearn"}
     for job, needed in {"preprocess": {"astropy"}, "strategy": set(), "search": {"numba"}}.items():
