@@ -26,7 +26,7 @@ rule all:
 
 
 onstart:
-    RUN.begin()
+    RUN.begin(remade_sources())
 
 
 onsuccess:

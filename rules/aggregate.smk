@@ -31,6 +31,6 @@ rule partial:
         mem_mb=1000,
         runtime=15,
     params:
-        settings=lambda wildcards: SURVEY.aggregation,
+        settings=lambda wildcards: aggregation_so_far(SURVEY),
     script:
         "../scripts/aggregate.py"

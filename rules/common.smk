@@ -3,6 +3,8 @@ from pathlib import Path
 
 from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
+from spinsieve.survey.earlier import aggregation_so_far
+from spinsieve.survey.method import STAGES
 from spinsieve.survey.run import Run
 from spinsieve.survey.staleness import Staleness
 from spinsieve.survey.workflow import DEMO, Survey
@@ -35,7 +37,7 @@ STALE = Staleness(SURVEY, Path(".snakemake/stale") if MAIN else None)
 if MAIN and SURVEY.demo and "paper" not in sys.argv:
     print("No catalog is given, by --config or --configfile, so this is the demo.")
 if DRY_RUN:
-    print(SURVEY.forecast())
+    print(RUN.forecast())
 
 
 wildcard_constraints:
@@ -43,6 +45,10 @@ wildcard_constraints:
     kind="events|orbit",
     shard=r"\d+",
     shards=r"\d+",
+
+
+def remade_sources():
+    return {job.wildcards.id for job in workflow.dag.needrun_jobs() if job.rule.name in STAGES}
 
 
 def settings_of(stage):

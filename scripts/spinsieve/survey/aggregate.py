@@ -21,7 +21,7 @@ from spinsieve.survey.words import columns, some_of
 from spinsieve.tables import PathLike, read_table, write_table
 
 Entry = Mapping[str, Any]
-Depth = tuple[Reach | None, dict[str, np.ndarray]]  # with the share that the search keeps
+Depth = tuple[Reach | None, dict[str, Any]]  # with the share that the search keeps
 
 CANDIDATES = pa.schema(
     [
@@ -45,6 +45,7 @@ SOURCES = pa.schema(
         *(column(name, "s") for name in ("cpu_seconds", "planned_cpu_seconds")),
         column("warnings", kind=pa.string()),
         *(column(name, "Hz") for name in ("upper_limit_f_min", "upper_limit_f_max")),
+        column("earlier_method", kind=pa.bool_()),
     ]
 )
 MISSING = "missing"
@@ -66,7 +67,7 @@ def aggregate(
     """Write the survey's two tables, and return an account of them for the terminal.
 
     Args:
-        roster: From `Survey.roster`.
+        roster: From `Survey.roster`. An entry with `earlier_method` holds that method's stamps.
         partial: List a source without a current result as missing, and count its estimated trials.
     """
     records, depths, tables = _collect(Path(results), roster, partial)
@@ -88,6 +89,7 @@ def aggregate(
     missing = [record["source"] for record in records if record["status"] == MISSING]
     metadata: dict[str, Any] = {"alpha": alpha, "n_trials": total, "threshold": threshold}
     metadata |= {"partial": partial, "missing": missing, "stamps": {"aggregate": stamp}}
+    metadata["earlier_method"] = [each["source"] for each in records if each["earlier_method"]]
     # From lists, as pandas would turn each NaN into a null.
     merged = pa.table({name: rows[name].tolist() for name in CANDIDATES.names}, CANDIDATES)
     write_table(candidates_file, merged, metadata)
@@ -137,10 +139,11 @@ def _collect(
         except InputError:
             if not partial:
                 raise
-            records.append({**entry, "status": MISSING, "warnings": ""})
+            records.append({**entry, "status": MISSING, "warnings": "", "earlier_method": False})
             depths.append((None, {}))
             continue
-        records.append({**metadata["summary"], "id": entry["id"]})
+        earlier = entry.get("earlier_method", False)
+        records.append({**metadata["summary"], "id": entry["id"], "earlier_method": earlier})
         depths.append(_depth(metadata))
         # Thousands of tables of five rows would take far more memory than their content.
         batch.append(upgraded(table))
@@ -183,6 +186,9 @@ def _account(rows: pd.DataFrame, records: list[dict[str, Any]], metadata: Entry)
     ]
     if len(commonest) > 10:
         lines.append(f"{len(commonest) - 10:,} more remarks are in the table of sources.")
+    if earlier := metadata["earlier_method"]:
+        said = f"{len(earlier):,} result(s) are of an earlier method, and were read as they are"
+        lines.append(columns([[f"{said}: {some_of(earlier)}."]]))
 
     detections = rows[rows.significant]
     flagged = ((rows.log10_p_survey <= math.log10(metadata["alpha"])) & ~rows.significant).sum()

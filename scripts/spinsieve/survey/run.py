@@ -3,17 +3,19 @@
 import shutil
 import sys
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from spinsieve.survey.earlier import find_earlier
 from spinsieve.survey.jobs import DONE, FAILED
+from spinsieve.survey.upgrade import keep, notice
 from spinsieve.survey.words import some_of
-from spinsieve.survey.workflow import RESULTS, Survey
+from spinsieve.survey.workflow import RESULTS, Survey, survey_files
 
 _LOGS = Path("logs")
-_OF_THE_SURVEY = ("candidates.*", "sources.*", "report.html", "par", "plots")
 _ACCOUNTS = ("simulate.log", "plan.log", "injection/*.log", "aggregate.log", "partial.log")
 _MOST_LISTED = 30
 
@@ -23,9 +25,25 @@ class Run:
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._earlier: dict[Path, int] | None = None
+        self._old_logs: dict[Path, int] | None = None
 
-    def begin(self) -> None:
+    def forecast(self) -> str:
+        """What a run of the whole survey would do, for a dry-run."""
+        found = find_earlier(self._survey, self._survey.sources)
+        return "\n".join(filter(None, [notice(self._survey, found), self._survey.forecast()]))
+
+    def begin(self, remade: Collection[str]) -> None:
+        """Get ready for jobs that write the files of the sources with the ids `remade`."""
+        self._take_lock()
+        self._old_logs = _logs()
+        if found := find_earlier(self._survey, (k for k in self._survey.sources if k in remade)):
+            print(notice(self._survey, found), flush=True)
+            try:
+                keep(found)
+            except OSError as error:
+                sys.exit(f"The old results cannot be kept, so no job was started: {error}")
+
+    def _take_lock(self) -> None:
         """Keep other runs out of this folder. Unlike Snakemake's lock, this dies with the run."""
         self._lock = FileLock(".snakemake/spinsieve.lock", timeout=0)
         try:
@@ -34,13 +52,12 @@ class Run:
             sys.exit("Another run is at work in this folder. Wait for it, or use another folder.")
         except (OSError, NotImplementedError):
             pass  # some cluster file systems have no locks
-        self._earlier = _logs()
 
     def _written(self) -> dict[Path, str]:
         """The logs of this run's jobs."""
-        if self._earlier is None:
+        if self._old_logs is None:
             return {}
-        fresh = (log for log, date in _logs().items() if self._earlier.get(log) != date)
+        fresh = (log for log, date in _logs().items() if self._old_logs.get(log) != date)
         return {log: log.read_text(encoding="utf-8", errors="replace").rstrip() for log in fresh}
 
     def account(self) -> str:
@@ -88,6 +105,6 @@ def _reason(text: str) -> str:
 
 def _remove_survey_files() -> None:
     """They follow from the sources' own results, so nothing is lost."""
-    for path in (path for pattern in _OF_THE_SURVEY for path in RESULTS.glob(pattern)):
+    for path in survey_files():
         with suppress(OSError):
             shutil.rmtree(path) if path.is_dir() else path.unlink()

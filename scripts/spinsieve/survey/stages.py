@@ -84,6 +84,7 @@ def search_source(
     from spinsieve.candidates.finding import Findings, findings_of, load_kernels
     from spinsieve.candidates.table import SCHEMA
     from spinsieve.search.harvest import Harvest
+    from spinsieve.survey.method import current_method
 
     photons, strategy = read_photons(times), read_json(strategy_file)
     found, harvest, plan = Findings([], None, []), Harvest(), None
@@ -102,6 +103,8 @@ def search_source(
 
     metadata = _metadata(name, photons, strategy, plan, harvest, found)
     metadata["stamps"] = {**strategy["stamps"], "search": stamp}
+    # Not among the job's settings, where any new release would have Snakemake search again.
+    metadata["method"] = asdict(current_method())
     table = from_rows([{**row, "source": name} for row in found.rows], SCHEMA)
     write_table(output, table, metadata)
     _checkpoint(output).unlink(missing_ok=True)

@@ -21,14 +21,13 @@ from spinsieve.photons.peek import peek
 from spinsieve.search.estimate import Estimate, estimate
 from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, archive_files
 from spinsieve.survey.known import read_known
+from spinsieve.survey.method import STAGES, VERSIONS
 from spinsieve.survey.words import some_of
-
-# Raise a stage's version when the same settings would give another result.
-VERSIONS = {"index": 1, "preprocess": 2, "strategy": 2, "search": 2, "aggregate": 2}
 
 RESULTS = Path("results")
 DEMO = archive_files("demo")
 
+_OF_THE_SURVEY = ("candidates.*", "sources.*", "report.html", "par", "plots")
 _THREADED_SECONDS = 15  # shorter searches gain more from running side by side
 _USUAL_PHOTONS = 1000
 _JOB_SECONDS = 2.5  # CPU time of the three jobs of a source, apart from the search
@@ -37,6 +36,11 @@ _JOB_SECONDS = 2.5  # CPU time of the three jobs of a source, apart from the sea
 def stamp_of(*parts: Any) -> str:
     """A short hash of JSON values."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def survey_files() -> list[Path]:
+    """Those of the results that follow from the sources' own."""
+    return [path for pattern in _OF_THE_SURVEY for path in RESULTS.glob(pattern)]
 
 
 class Survey:
@@ -53,6 +57,7 @@ class Survey:
         self.config, sources = load_survey(user, DEMO_CATALOG, require_events=require_events)
         self.sources = {source["id"]: source for source in sources}
         self._jobs: dict[tuple[str, str], dict[str, Any]] = {}
+        self._archives: dict[int, dict[str, str]] = {}
         self._estimates: dict[str, Estimate] = {}
         self.unsized: set[str] = set()
 
@@ -80,49 +85,64 @@ class Survey:
     @cached_property
     def indexes(self) -> dict[str, dict[str, str]]:
         """For `events` and `orbit`: the shared files worth indexing, by the name of their index."""
+        return self._indexes(VERSIONS["index"])
+
+    def _indexes(self, version: int) -> dict[str, dict[str, str]]:
         worth = {"events": is_indexable, "orbit": os.path.isfile}
         return {
             kind: {
-                stamp_of(VERSIONS["index"], self._fingerprint(path)): path
+                stamp_of(version, self._fingerprint(path)): path
                 for path in self._shared(kind)
                 if self.demo or test(path)
             }
             for kind, test in worth.items()
         }
 
-    @cached_property
-    def archives(self) -> dict[str, str]:
-        """For `events` and `orbit`: a name for today's set of shared files."""
-        return {
-            kind: stamp_of(list(names), [self._fingerprint(path) for path in self._shared(kind)])
-            for kind, names in self.indexes.items()
-        }
+    def archives_of(self, key: str, version: int = VERSIONS["index"]) -> dict[str, str]:
+        """For `events` and `orbit`, where a source reads the shared files: a name for their set."""
+        if version not in self._archives:
+            self._archives[version] = {
+                kind: stamp_of(list(names), [*map(self._fingerprint, self._shared(kind))])
+                for kind, names in self._indexes(version).items()
+            }
+        photons, names = self.sources[key]["photons"], self._archives[version]
+        return {kind: name for kind, name in names.items() if photons[f"shared_{kind}"]}
 
-    def archives_of(self, key: str) -> dict[str, str]:
-        """Those of `archives` that a source reads."""
-        photons = self.sources[key]["photons"]
-        return {kind: name for kind, name in self.archives.items() if photons[f"shared_{kind}"]}
+    def settings(self, stage: str, key: str) -> dict[str, Any]:
+        """Of one of a source's three stages."""
+        source = self.sources[key]
+        if stage == "preprocess":
+            # Hundreds of shared files are listed once, in their archive, and not in each job.
+            return {"photons": {**source["photons"], **dict.fromkeys(self.archives_of(key))}}
+        if stage == "strategy":
+            return {"box": source["box"], "strategy": self.config["strategy"]}
+        return {"name": source["name"], "candidates": self.config["search"]["candidates"]}
+
+    def stamp(
+        self, stage: str, key: str, settings: Mapping[str, Any], versions: Mapping[str, int]
+    ) -> str:
+        """Of a stage with these settings and versions, and the files as they are today.
+
+        Earlier results are recognised by this too, so it must keep giving their stamps.
+        """
+        if stage != "preprocess":
+            return stamp_of(versions[stage], settings)
+        photons, archives = settings["photons"], self.archives_of(key, versions["index"])
+        own = [*(photons["events"] or []), photons["ephemeris"]]
+        own += photons["orbit"] if isinstance(photons["orbit"], list) else []
+        return stamp_of(versions[stage], photons, archives, [*map(self._fingerprint, own)])
 
     def job(self, stage: str, key: str) -> dict[str, Any]:
-        """The settings of one of a source's three stages, with their `stamp`."""
+        """The `settings` of a stage, with their `stamp` for today."""
         if (stage, key) not in self._jobs:
-            source, config = self.sources[key], self.config
-            if stage == "preprocess":
-                # Hundreds of shared files are listed once, in their archive, and not in each job.
-                archives = self.archives_of(key)
-                photons = {**source["photons"], **dict.fromkeys(archives)}
-                own = [*(photons["events"] or []), photons["ephemeris"]]
-                own += photons["orbit"] if isinstance(photons["orbit"], list) else []
-                settings = {"photons": photons}
-                stamp = stamp_of(VERSIONS[stage], photons, archives, [*map(self._fingerprint, own)])
-            elif stage == "strategy":
-                settings = {"box": source["box"], "strategy": config["strategy"]}
-                stamp = stamp_of(VERSIONS[stage], settings)
-            else:
-                settings = {"name": source["name"], "candidates": config["search"]["candidates"]}
-                stamp = stamp_of(VERSIONS[stage], settings)
+            settings = self.settings(stage, key)
+            stamp = self.stamp(stage, key, settings, VERSIONS)
             self._jobs[stage, key] = {**settings, "stamp": stamp}
         return self._jobs[stage, key]
+
+    def stamps(self, key: str) -> dict[str, str]:
+        """Those of a source's current result."""
+        return {stage: self.job(stage, key)["stamp"] for stage in STAGES}
 
     def roster(self) -> list[dict[str, Any]]:
         """What `aggregate` must know of each source: who it is, and its stamps for today."""
@@ -133,9 +153,7 @@ class Survey:
                 "ra": source["photons"]["ra"],
                 "dec": source["photons"]["dec"],
                 "n_trials": self.estimate(key).n_trials,
-                "stamps": {
-                    s: self.job(s, key)["stamp"] for s in ("preprocess", "strategy", "search")
-                },
+                "stamps": self.stamps(key),
             }
             for key, source in self.sources.items()
         ]
@@ -166,6 +184,10 @@ class Survey:
             strategy = self.config["strategy"]
             self._estimates[key] = estimate(source["box"], strategy, span, photons, settings)
         return self._estimates[key]
+
+    def cpu_seconds(self, key: str) -> float:
+        """An estimate for all three stages of a source."""
+        return self.estimate(key).cpu_seconds + _JOB_SECONDS
 
     def shards(self, key: str) -> int:
         """Into how many jobs a source's search is split; 0 where it is not."""
