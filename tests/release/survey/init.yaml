@@ -1,0 +1,125 @@
+# The settings of spinsieve, at their defaults. Your own file needs only the keys that it changes.
+# Paths are relative to the working directory.
+
+# The table of sources: CSV, TSV, ECSV, FITS, VOTable or Parquet. With none, the demo runs.
+catalog: null
+# Event files for the rows that name none: a file, a glob, @LIST, or a list of those.
+# LAT files given here are indexed once by sky position.
+events: null
+# Spacecraft files for the rows that name none, or `geocenter` to do without.
+orbit: null
+# The chance of any false detection in the whole survey.
+alpha: 0.05
+# Names of sources to run again from their event files, though nothing about them has changed.
+rerun: []
+
+# The rows to search. A row must pass every test that is given.
+select:
+  # Source names, such as [4FGL J0007.0+7303].
+  names: []
+  # Source classes, such as [unassociated, psr].
+  classes: []
+  # An expression on the columns, such as "abs(GLAT) < 5 and Variability_Index < 27.7".
+  where: null
+
+photons:
+  # A column of the event file, `psf` or `none`. By default, psf for LAT events and else none.
+  weights: null
+  # For psf weights: log10 of the favoured energy in MeV. Each value is searched, and adds trials.
+  mu: [3.0]
+  # The energy range for gamma-ray missions; null takes the mission's default.
+  emin_mev: null
+  emax_mev: null
+  # The energy range for X-ray missions; null takes the mission's default.
+  emin_kev: null
+  emax_kev: null
+  # The radius around each source; null takes the mission's default.
+  radius_deg: null
+  # Photons from further off the zenith are dropped as the Earth's limb.
+  zenith_max_deg: 100
+  # The LAT event class.
+  event_class: source
+  # The time range; null takes all of the data.
+  mjd_start: null
+  mjd_stop: null
+  # What a plain list of times holds, `mjd` or `seconds`, where the list does not show it.
+  time_format: null
+  # Move each time stamp to the middle of its clock bin.
+  bin_center: true
+  # A JPL ephemeris (an SPK file) to use in place of the installed one.
+  ephemeris: null
+
+search:
+  # Spin frequency in Hz, at the middle of the data.
+  f_min: 1
+  f_max: 40
+  # Its derivative in Hz/s.
+  fdot_min: -5.0e-11
+  fdot_max: 0
+  # The harmonics of the spin at which to look for power.
+  harmonics: [1, 2]
+  # The second derivative, as a range in Hz/s^2 or of braking indices. With neither, it is 0.
+  fddot_min: null
+  fddot_max: null
+  braking_min: null
+  braking_max: null
+  # Search the position too, within the row's position error.
+  sky: true
+  # A source with fewer photons is not searched.
+  min_photons: 10
+  # The least number of candidates that a source reports, significant or not.
+  candidates: 5
+  # Threads of one search job.
+  threads: 2
+  # A search that is expected to take more CPU-seconds than this is split into several jobs.
+  shard_seconds: 3600
+
+strategy:
+  # The power F that the strategy is trained for. By default, the level that noise passes with
+  # probability 0.05 over the source's own trials.
+  threshold: null
+  # The share of an exhaustive search's detections to keep, at that threshold.
+  keep_power: 0.95
+  # The price of CPU, in kept share per CPU-second. Where given, it replaces keep_power.
+  lambda: null
+  # The budget of one source. Where it binds, the most powerful strategy that fits is taken.
+  max_cpu_seconds: 600
+  # `paper` takes the set-up of Meinshausen, Bickel & Rice (2009), and needs lambda in its units.
+  method: default
+  # The folder of fitted strategies, which similar sources share.
+  cache: results/strategies
+
+flags:
+  # Frequencies in Hz that are artefacts: a number or a [low, high] pair each.
+  frequencies: []
+  # A table of known pulsars to match the candidates against.
+  known_pulsars: null
+
+# The `plan` target.
+plan:
+  # A budget for the searches of the whole survey, for which to name the best strategy.lambda.
+  cpu_hours: null
+
+report:
+  # Candidates to plot besides the detections: NAME for a source's best, or NAME:RANK.
+  candidates: []
+
+# The `injection` target, which adds pulsars to real photons and searches for them.
+injection:
+  # Source names; with none, every source.
+  sources: []
+  # The pulse shape: `sinusoid`, or `double` for two peaks.
+  profile: sinusoid
+  # Pulsed fractions to try; with none, a range around the threshold.
+  fractions: []
+  # Injections at each fraction.
+  trials: 100
+
+# The `simulate` target, which writes an all-sky archive for the catalog.
+simulate:
+  # The length of the observation.
+  days: 14
+  # How many of the sources pulse.
+  pulsars: 8
+  # The seed of the random numbers.
+  seed: 0

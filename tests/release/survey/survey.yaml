@@ -1,0 +1,3 @@
+catalog: catalog.csv
+events: events.fits
+orbit: orbit.fits
