@@ -108,6 +108,8 @@ def test_a_wheel_carries_the_library_and_the_workflow(tmp_path):
     run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path)], cwd=ROOT)
     site = tmp_path / "site"
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
+    assert (site / "spinsieve/py.typed").exists()
+    assert list(site.glob("spinsieve-*.dist-info/licenses/LICENSE"))
     installed = {"cwd": tmp_path, "env": {"PYTHONPATH": str(site)}}
     where = [sys.executable, "-c", "import spinsieve.shipped as s; print(s.ROOT)"]
     assert run(where, **installed).strip() == str(site / "spinsieve/workflow")
