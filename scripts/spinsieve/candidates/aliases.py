@@ -60,27 +60,37 @@ def best_alias(
         return point, None
 
     # Only the right alias shows the odd harmonics of a spin that is twice as slow.
+    model, halves = climber.model, 2 * max(H_HARMONICS, harmonic)
+    if model.view.frame:  # higher ones are mirrored onto the noise of other frequencies
+        halves = min(halves, max(int(harmonic / (model.view.frame * point[F])), 2 * harmonic))
+    orders = np.arange(1, halves + 1) / (2 * harmonic)
+    noise = model.rough_level(orders * point[F])
+    noise = np.maximum(noise, level * noise / noise[2 * harmonic - 1])
+
+    def powers_at(start: np.ndarray) -> np.ndarray:
+        return model.power_of(climber.sums(start, orders)) / noise
+
     def shape(start: np.ndarray) -> tuple[float, int, int]:
-        orders = np.arange(1, 2 * max(H_HARMONICS, harmonic) + 1) / (2 * harmonic)
-        powers = climber.model.power_of(climber.sums(start, orders)) / level
-        (whole, count), (halved, halves) = h_of(powers[1::2]), h_of(powers)
-        return max((whole, harmonic, count), (halved - _PLAUSIBLE, 2 * harmonic, halves))
+        """H, the step between the orders that it takes, and their number."""
+        powers = powers_at(start)
+        (whole, count), (halved, more) = h_of(powers[1::2]), h_of(powers)
+        return max((whole, 2, count), (halved - _PLAUSIBLE, 1, more))
 
     starts = [point, *(climber.climb(rival, limits)[0] for rival in rivals)]
     shapes = list(map(shape, starts))
-    highest, cycles, count = max(shapes)
+    highest, step, count = max(shapes)
     # These points are the tops of one harmonic, so the others may yet gain a little.
     least = _NEAR_TOP * highest - 2 * _PLAUSIBLE
     starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
     if len(starts) == 1:
         return starts[0], None
-    orders = np.arange(1, max(count, cycles) + 1) / cycles
-    tops = [climber.climb(start, limits, orders) for start in starts]
-    powers = np.array([power for _, power in tops]) / level
+    used = slice(step - 1, max(step * count, 2 * harmonic), step)
+    tops = np.array([climber.climb(start, limits, orders[used])[0] for start in starts])
+    powers = np.array([powers_at(top)[used].sum() for top in tops])
     best = int(powers.argmax())
-    offsets = np.array([top for top, _ in tops]) - tops[best][0]
+    offsets = tops - tops[best]
     # Two starts may have ended on one peak.
-    other = (powers > powers[best] - _PLAUSIBLE) & (climber.model.mismatch(offsets) > 1)
+    other = (powers > powers[best] - _PLAUSIBLE) & (model.mismatch(offsets) > 1)
     doubt = Aliases(offsets[other], powers[best] - powers[other]) if other.any() else None
     return starts[best], doubt
 

@@ -14,6 +14,9 @@ _WIDTHS = np.geomspace(1 / 128, 1 / 2, 97)  # in turns
 _MARGIN = 12.0  # in F; real pulse shapes lose to a square dip by this much under once in 500
 _SQUARENESS = 0.85  # of the power beyond the second harmonic, what a real dip's shape must explain
 _LIKELY = 0.3  # the same, before the spin is fitted to all harmonics
+# With few photons no shape is clear. Then a dip counts if it fits about as well as pulses do, and
+# its middle is empty.
+_AS_GOOD, _CORE, _MANY = 4.0, 0.75, 20
 _PADDING = 0.15  # of a dip's width, that is cut on each side of it as well
 _MOST_CUTS = 200_000
 
@@ -25,6 +28,12 @@ class Dip:
     spin: np.ndarray
     phase: float
     width: float
+
+    def is_empty(self, model: NoiseModel) -> bool:
+        """Whether it holds no photon where many are due. A pulsar has a background."""
+        turns = model.space.basis[model.weights != 0] @ self.spin - self.phase
+        core = _CORE * self.width
+        return core * len(turns) > _MANY and np.abs(turns - np.rint(turns)).min() > core / 2
 
     def cut_from(self, model: NoiseModel) -> NoiseModel | None:
         """`model` without the times of the dips; None if there are too many."""
@@ -41,16 +50,21 @@ class Dip:
 
 def find_dip(model: NoiseModel, spin: np.ndarray) -> Dip | None:
     """The dip that fits the folded photons clearly better than any pulse profile, if one does."""
-    if _fit(model, spin, _LIKELY) is None:
+    dip, match, broad, pulses = _fit(model, spin)
+    if match > pulses - _AS_GOOD and dip.is_empty(model):
+        return dip
+    if match < broad + _LIKELY * (pulses - broad) + _MARGIN:
         return None
     # A spin that is fitted to one harmonic can be far enough off to round a dip's corners.
     free = np.array([spin, spin])
     free[:, F] += np.array([-0.5, 0.5]) / model.span
     spin, _ = Climber(model).climb(spin, lambda _: free, np.arange(1.0, H_HARMONICS + 1))
-    return _fit(model, spin, _SQUARENESS)
+    dip, match, broad, pulses = _fit(model, spin)
+    return dip if match > broad + _SQUARENESS * (pulses - broad) + _MARGIN else None
 
 
-def _fit(model: NoiseModel, spin: np.ndarray, squareness: float) -> Dip | None:
+def _fit(model: NoiseModel, spin: np.ndarray) -> tuple[Dip, float, float, float]:
+    """The best dip and the F that it explains; and H of two harmonics, and of all."""
     orders = np.arange(1, _HARMONICS + 1)
     frequencies = orders * spin[F]
     scatter = np.sqrt(model.rough_level(frequencies) * model.variance / 2)
@@ -63,7 +77,5 @@ def _fit(model: NoiseModel, spin: np.ndarray, squareness: float) -> Dip | None:
     width, phase = np.unravel_index(matches.argmin(), matches.shape)
 
     powers = np.abs(sums) ** 2
-    pulses, broad = h_of(powers)[0], h_of(powers[:2])[0]
-    if matches[width, phase] ** 2 < broad + squareness * (pulses - broad) + _MARGIN:
-        return None
-    return Dip(spin, float(phase / _PHASES), float(_WIDTHS[width]))
+    dip = Dip(spin, float(phase / _PHASES), float(_WIDTHS[width]))
+    return dip, float(matches[width, phase] ** 2), h_of(powers[:2])[0], h_of(powers)[0]

@@ -17,6 +17,7 @@ _SPARE_HARMONICS = 4 / 3  # the inverse of a profile has more harmonics than the
 _MAX_PIECES, _POWER_PER_PIECE, _CYCLES_PER_PIECE, _PHOTONS_PER_TERM = 16, 400, 32, 30
 
 _NEAR_CYCLES = 10  # over the whole data: closer frequencies than this are one signal's
+_AROUND = np.array([0, -7.1, -4.7, -2.3, 1.2, 3.6, 5.9, 8.3])  # in 1/T, and at no regular spacing
 _CHANCE_OF_RATIO = 1e-3  # that two signals' frequencies are in one of the ratios that are tried
 
 
@@ -61,8 +62,11 @@ def _with_sums(weights: np.ndarray, turns: np.ndarray, wanted: np.ndarray) -> np
 def is_sideband(model: NoiseModel, point: np.ndarray, parents: np.ndarray) -> np.ndarray:
     """For each of `parents`: whether the window's copy of it makes most of the sum at `point`."""
     sums = model.sums_at(np.vstack([point, parents]))
-    copies = sums[1:] * model.window(point - parents)
-    return np.abs(sums[0] - copies) < np.abs(copies)
+    around = (point - parents)[:, None] + model.steady(_AROUND / model.span)
+    copies = sums[1:, None] * model.window(np.vstack(around)).reshape(len(parents), -1)
+    rest = np.abs(sums[0] - copies[:, 0])
+    # Where the pulses change from visit to visit, the copies are as strong but in other places.
+    return (rest < np.abs(copies[:, 0])) | (rest < np.median(np.abs(copies), axis=1))
 
 
 def is_harmonic(space: Space, point: np.ndarray, spin: np.ndarray, steady: bool = False) -> bool:

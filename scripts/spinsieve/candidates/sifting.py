@@ -23,6 +23,7 @@ from spinsieve.search.running import Search
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
 _MAX_ALIASES = 3  # peaks above the Nyquist frequency, where there is no end of them
+_OVERTONES = 4
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
 # Signals with a profile of their own. Dividing the weights by that of another would ruin them.
@@ -200,6 +201,12 @@ class Sifter:
             signal, self._climber(view), self._search.models[view], self._lines, self._threshold
         )
 
+    def _is_overtone(self, peak: Peak, slow: Signal) -> bool:
+        """Whether it is a low and weaker harmonic of a period that is too slow to be a pulsar's."""
+        low = peak.point[F] < (_OVERTONES + 0.5) * slow.point[F]
+        weaker = self._threshold <= slow.evidence and peak.power < slow.peak.power
+        return low and weaker and is_harmonic(self._space, np.array(peak.point), slow.point, True)
+
     def _parent(self, peak: Peak, signals: list[Signal]) -> Signal | None:
         """The first of `signals` of which `peak` is a harmonic or a sideband."""
         point, lines = np.array(peak.point), []
@@ -207,6 +214,8 @@ class Sifter:
         rivals = [s for s in signals if self._is_alias(peak) or not self._is_alias(s.peak)]
         for signal in rivals:
             spin, periodic = signal.point / signal.harmonic, signal.flag in _PERIODIC
+            if signal.flag == artefacts.WINDOW and self._is_overtone(peak, signal):
+                return signal
             if periodic and signal.evidence >= self._threshold:
                 if is_harmonic(self._space, point, spin, steady=bool(signal.flag)):
                     return signal

@@ -115,7 +115,7 @@ def _log_p_repeats(model: NoiseModel, point: np.ndarray, repeats: int, orders: n
     turns = model.space.basis @ spin
     sums = harmonic_sums(turns, model.weights, orders[-1])[orders - 1]
     copies, errors = _copies(model, point, orders / repeats)
-    levels = [model.level(order * spin, order) for order in orders]
+    levels = [model.level(order * spin, order, rough=True) for order in orders]
     noise = np.array([level.value for level in levels]) + errors**2 / model.variance
     sums = (sums - copies) / np.sqrt(noise)
     covariance = _covariance(turns, model.weights, orders)

@@ -218,9 +218,10 @@ class NoiseModel:
 
     # The level
 
-    def level(self, point: np.ndarray, harmonic: int = 1) -> Level:
+    def level(self, point: np.ndarray, harmonic: int = 1, rough: bool = False) -> Level:
         """Of the noise at `point`, apart from a signal there that is `harmonic` of its spin."""
-        return self.with_lines(self._smooth_level(point, harmonic, POWERS), point)
+        powers = _ROUGH_POWERS if rough else POWERS
+        return self.with_lines(self._smooth_level(point, harmonic, powers), point)
 
     def _smooth_level(self, point: np.ndarray, harmonic: int, powers: int) -> Level:
         cycles = point[F] * self.exposure.seconds
@@ -241,8 +242,9 @@ class NoiseModel:
 
     def _narrow_spectrum(self, point: np.ndarray, powers: int) -> Spectrum:
         """From the net sums in bins of whole cycles, which show frequencies near the point's."""
+        seconds = self._busy_seconds if powers == POWERS else self.exposure.seconds
         powers = min(powers, max(len(self.weights), _FEW_CYCLES))
-        cycles = max(1, round(point[F] * self._busy_seconds / (2 * powers)))
+        cycles = max(1, round(point[F] * seconds / (2 * powers)))
         width = cycles / point[F]
         numbers = self.exposure.bins(width)
         # Nothing lies in the bins between, so each is joined to the exposed one before it.
@@ -333,11 +335,6 @@ class NoiseModel:
         return self._orbit_hz if f * orbit.LOW_ORBITS_S[0] < orbit.LINES else None
 
     @cached_property
-    def _orbit_lines(self) -> np.ndarray:
-        """The share of a signal that the orbit copies to its first few sidebands."""
-        return self.window(self.steady(np.arange(1, orbit.NEIGHBOURS + 1) * (self._orbit_hz or 0)))
-
-    @cached_property
     def _orbit_is_unlisted(self) -> bool:
         lines = (self._orbit_hz or 0) * np.array([0.5, 1, 2])
         return bool(self.powers(self.steady(lines)).max() > orbit.EVIDENT)
@@ -352,14 +349,14 @@ class NoiseModel:
         """`level`, or that at the same place beside the next lines of the orbit."""
         if (spacing := self.orbit_near(point[F])) is None:
             return level
-        offsets = orbit.neighbouring_lines(point[F], spacing)
-        copied = self._orbit_lines[np.abs(offsets) - 1]
-        copied = np.where(offsets > 0, copied, copied.conj())
-        sums = self.sums_at(point + self.steady(np.r_[0, offsets] * spacing))
+        own = orbit.own_spacing(point[F], spacing, self.span) if self._orbit_is_unlisted else None
+        lines, spacings = orbit.neighbouring_lines(point[F], spacing), {spacing, own or spacing}
+        offsets = self.steady(np.outer(sorted(spacings), lines).ravel())
+        sums, copied = self.sums_at(np.vstack([point, point + offsets])), self.window(offsets)
+        # The peak's own sidebands fall on the same places.
         room = np.maximum(1 - np.abs(copied) ** 2, 1e-3)
-        others = self.power_of(sums[1:] - copied * sums[0]) / room
-        suspect = self._orbit_is_unlisted and orbit.on_a_line(point[F], spacing, self.span)
-        return orbit.with_lines(level, float(self.power_of(sums[0])), others, suspect)
+        others = (self.power_of(sums[1:] - copied * sums[0]) / room).reshape(-1, len(lines))
+        return orbit.with_lines(level, float(self.power_of(sums[0])), others.max(axis=0), bool(own))
 
 
 def noise_models(photons: Photons, space: Space) -> list[NoiseModel]:

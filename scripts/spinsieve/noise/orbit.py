@@ -57,9 +57,11 @@ def neighbouring_lines(f: float, orbit: float) -> np.ndarray:
     return np.r_[-below:0, 1 : (below or NEIGHBOURS) + 1]
 
 
-def on_a_line(f: float, orbit: float, span: float) -> bool:
-    """Whether `f` is a multiple of half the orbital frequency."""
-    return abs(f - round(2 * f / orbit) * orbit / 2) < 1 / span + _PRECESSION_HZ
+def own_spacing(f: float, orbit: float, span: float) -> float | None:
+    """The spacing of the lines, if `f` may be one of them. Precession shifts the high ones most."""
+    line = max(round(2 * f / orbit) / 2, 0.5)
+    width = 1 / span + _PRECESSION_HZ * max(line / 2, 1)
+    return f / line if abs(f - line * orbit) < width else None
 
 
 def with_lines(level: Level, own: float, others: np.ndarray, suspect: bool) -> Level:
