@@ -67,12 +67,9 @@ def best_alias(
     noise = model.rough_level(orders * point[F])
     noise = np.maximum(noise, level * noise / noise[2 * harmonic - 1])
 
-    def powers_at(start: np.ndarray) -> np.ndarray:
-        return model.power_of(climber.sums(start, orders)) / noise
-
     def shape(start: np.ndarray) -> tuple[float, int, int]:
         """H, the step between the orders that it takes, and their number."""
-        powers = powers_at(start)
+        powers = model.power_of(climber.sums(start, orders)) / noise
         (whole, count), (halved, more) = h_of(powers[1::2]), h_of(powers)
         return max((whole, 2, count), (halved - _PLAUSIBLE, 1, more))
 
@@ -86,7 +83,7 @@ def best_alias(
         return starts[0], None
     used = slice(step - 1, max(step * count, 2 * harmonic), step)
     tops = np.array([climber.climb(start, limits, orders[used])[0] for start in starts])
-    powers = np.array([powers_at(top)[used].sum() for top in tops])
+    powers = np.array([shape(top)[0] for top in tops])
     best = int(powers.argmax())
     offsets = tops - tops[best]
     # Two starts may have ended on one peak.

@@ -20,6 +20,7 @@ _SAME_TOP = 0.1  # a loss of F that is no more than the climb's own error
 _EDGE = 1e-3  # the share of its frequency by which a peak may lie outside a harmonic's band
 _CLOCK_PHOTONS = 2000  # to which the clock's own frequency is fitted
 _MIRRORED = 0.8  # the least share of a peak's power that its mirror image has
+_OWN_SIDEBANDS = 0.1  # power within this share of the peak's frequency is no other harmonic
 _MIRROR_TRIES = 20  # a mirrored harmonic is seldom the strongest, so it takes stronger evidence
 
 
@@ -92,7 +93,11 @@ def _unfolds(signal: Signal, model: NoiseModel, lines: artefacts.Lines) -> bool:
     # Where exposures do not share their ticks, no one frequency is the mirror image.
     if model.powers(point[None])[0] < _MIRRORED * signal.peak.power:
         return False
-    if (harmonic := harmonic_of(model, point, lines.is_clear, _MIRROR_TRIES)) == 1:
+
+    def usable(f: float) -> bool:
+        return lines.is_clear(f) and abs(f / signal.point[F] - 1) > _OWN_SIDEBANDS
+
+    if (harmonic := harmonic_of(model, point, usable, _MIRROR_TRIES)) == 1:
         return False
     signal.peak = signal.peak._replace(point=tuple(point.tolist()), harmonic=harmonic)
     signal.harmonic, signal.aliases = harmonic, None

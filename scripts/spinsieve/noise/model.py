@@ -15,7 +15,7 @@ from spinsieve.noise import orbit
 from spinsieve.noise.clock import between_frames
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.level import POISSON, Level, Spectrum
-from spinsieve.noise.rate import LightCurve
+from spinsieve.noise.rate import LightCurve, Rate
 from spinsieve.noise.views import View, views_of
 from spinsieve.periodicity.blocks import metric
 from spinsieve.periodicity.direct import coherent_sums
@@ -122,11 +122,13 @@ class NoiseModel:
         """The basis at each edge, and the weight whose phasor over -i f is its expected sum."""
         if f > self._negligible_hz:
             return self.space.basis[:0], np.zeros(0)
-        rate = self._curve.rate(f)
+        return self._edge_basis, self._weights_of_edges(self._curve.rate(f))
+
+    def _weights_of_edges(self, rate: Rate) -> np.ndarray:
         if id(rate) not in self._edge_weights:
             edges, steps = self.exposure.edges, self.exposure.steps
             self._edge_weights[id(rate)] = rate(edges) * steps / (2 * np.pi)
-        return self._edge_basis, self._edge_weights[id(rate)]
+        return self._edge_weights[id(rate)]
 
     def _integral(self, f: float, count: int) -> np.ndarray:
         """What turns the phasors at an edge into the sums of harmonics 1 to `count` up to it."""
@@ -147,14 +149,13 @@ class NoiseModel:
             return np.zeros((len(cuts) - 1, count), complex)
         if self.view.tick:
             cuts = between_frames(cuts, self._curve.time, self.view.tick)
-        times = np.sort(np.r_[cuts, np.clip(self.exposure.edges, cuts[0], cuts[-1])])
-        orders = np.arange(1, count + 1)
-        phasors = np.exp(2j * np.pi * np.outer(self.space.at(times) @ point % 1, orders))
-        rate = self._curve.rate(point[F])(times)
-        phasors *= np.outer(rate / (2 * np.pi), self._integral(point[F], count))
-        cells = np.diff(phasors, axis=0) * self.exposure.at((times[1:] + times[:-1]) / 2)[:, None]
-        gathered = np.vstack([np.zeros(count), np.cumsum(cells, axis=0)])
-        return np.diff(gathered[np.searchsorted(times, cuts)], axis=0)
+        # The ends of a bin are edges too.
+        rate = self._curve.rate(point[F])
+        inside = rate(cuts) * self.exposure.at(cuts) / (2 * np.pi)
+        ends = binned_sums(self.space.at(cuts) @ point, inside, count, np.arange(len(cuts) + 1))
+        rows = np.searchsorted(self.exposure.edges, cuts, side="right")
+        edges = binned_sums(self._edge_basis @ point, self._weights_of_edges(rate), count, rows)
+        return (np.diff(ends, axis=0) - edges) * self._integral(point[F], count)
 
     # Net sums
 

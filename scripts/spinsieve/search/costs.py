@@ -52,7 +52,7 @@ def family_seconds(photons: int, dimensions: int) -> float:
 
 def fixed_seconds(photons: int, dimensions: int) -> float:
     """Setting up, and refining and describing a few candidates."""
-    return 0.05 + NS * 3000 * photons * (1 + dimensions / 2)
+    return 0.056 + NS * 900 * photons * (1 + dimensions / 2)
 
 
 def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | None:
