@@ -17,4 +17,6 @@ class AddWorkflow(BuildHookInterface):
             return
         root = Path(self.root)
         for path in sorted(path for pattern in WORKFLOW for path in root.glob(pattern)):
-            build_data["force_include"][str(path)] = f"spinsieve/workflow/{path.relative_to(root)}"
+            build_data["force_include"][str(path)] = (
+                f"spinsieve/workflow_files/{path.relative_to(root)}"
+            )

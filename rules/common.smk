@@ -3,11 +3,11 @@ from pathlib import Path
 
 from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
-from spinsieve.survey.earlier import aggregation_so_far
-from spinsieve.survey.method import STAGES
-from spinsieve.survey.run import Run
-from spinsieve.survey.staleness import Staleness
-from spinsieve.survey.workflow import DEMO, Survey
+from spinsieve.workflow.earlier import aggregation_so_far
+from spinsieve.workflow.method import STAGES
+from spinsieve.workflow.run import Run
+from spinsieve.workflow.staleness import Staleness
+from spinsieve.workflow.survey import DEMO, Survey
 
 CONDA = "../envs/spinsieve.yaml"
 DRY_RUN = workflow.output_settings.dryrun

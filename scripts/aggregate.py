@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spinsieve.survey.jobs import job
+from spinsieve.workflow.jobs import job
 
 if TYPE_CHECKING:
     snakemake: Any = None

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from spinsieve.survey.jobs import job
+from spinsieve.workflow.jobs import job
 
 if TYPE_CHECKING:
     snakemake: Any = None
 
 with job(snakemake.log[0]):
-    from spinsieve.survey.report.page import write_report
+    from spinsieve.report.page import write_report
 
     write_report(
         snakemake.input.candidates,

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from spinsieve.survey.jobs import job
+from spinsieve.workflow.jobs import job
 
 if TYPE_CHECKING:
     snakemake: Any = None
 
 with job(snakemake.log[0], snakemake.wildcards.id):
-    from spinsieve.survey.stages import search_source
+    from spinsieve.workflow.stages import search_source
 
     search_source(
         snakemake.input.times,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from spinsieve.survey.jobs import job
+from spinsieve.workflow.jobs import job
 
 if TYPE_CHECKING:
     snakemake: Any = None
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 index, count = int(snakemake.wildcards.shard), int(snakemake.wildcards.shards)
 
 with job(snakemake.log[0], f"{snakemake.wildcards.id}, shard {index + 1} of {count}"):
-    from spinsieve.survey.stages import search_shard
+    from spinsieve.workflow.stages import search_shard
 
     search_shard(
         snakemake.input.times,

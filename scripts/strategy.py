@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from spinsieve.survey.jobs import job
+from spinsieve.workflow.jobs import job
 
 if TYPE_CHECKING:
     snakemake: Any = None
 
 with job(snakemake.log[0], snakemake.wildcards.id):
-    from spinsieve.survey.stages import choose_strategy
+    from spinsieve.workflow.stages import choose_strategy
 
     choose_strategy(snakemake.input.times, snakemake.output[0], **snakemake.params.settings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinsieve.candidates.finding import find
 from spinsieve.photons.data import Photons
-from spinsieve.search.choosing import choose
+from spinsieve.strategy.choosing import choose
 
 CACHE = tempfile.mkdtemp(prefix="spinsieve-strategies-")
 atexit.register(shutil.rmtree, CACHE, ignore_errors=True)

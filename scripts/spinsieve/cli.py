@@ -11,10 +11,10 @@ from typing import Any
 from spinsieve import __version__
 from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
+from spinsieve.files.tables import atomic
 from spinsieve.shipped import ROOT
-from spinsieve.survey.arguments import for_snakemake
-from spinsieve.survey.jobs import show_progress, single_threaded_blas
-from spinsieve.tables import atomic
+from spinsieve.workflow.arguments import for_snakemake
+from spinsieve.workflow.jobs import show_progress, single_threaded_blas
 
 # Options of `spinsieve search`, which are the catalog columns of the same names.
 _COLUMNS = {
@@ -81,7 +81,7 @@ def _run(arguments: list[str]) -> None:
 
 def _search(options: argparse.Namespace) -> None:
     single_threaded_blas()
-    from spinsieve.survey.single import search_one
+    from spinsieve.api.single import search_one
 
     user: dict[str, Any] = read_config_file(options.configfile) if options.configfile else {}
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spinsieve"

@@ -7,7 +7,7 @@ import numpy as np
 
 from problems import paper, with_error
 from spinsieve.candidates.finding import find
-from spinsieve.candidates.limits import CONFIDENCE, effective_photons, upper_limit
+from spinsieve.candidates.upper_limits import CONFIDENCE, effective_photons, upper_limit
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.simulate.pulsars import double, sinusoid

@@ -14,8 +14,8 @@ import yaml
 
 from problems import data_file
 from spinsieve.catalog.sources import load_survey
+from spinsieve.files.tables import read_metadata, read_table, write_table
 from spinsieve.shipped import ROOT
-from spinsieve.tables import read_metadata, read_table, write_table
 
 SKY = {"events": "simulated/events_week*.fits", "orbit": "simulated/spacecraft.fits"}
 NARROW = {"f_min": 10, "f_max": 10.002, "harmonics": [1]}
@@ -152,7 +152,7 @@ def merge():
     Path("merge.py").write_text(
         "from spinsieve.catalog.config import load_config\n"
         "from spinsieve.survey.aggregate import aggregate\n"
-        "from spinsieve.survey.report.page import write_report\n"
+        "from spinsieve.report.page import write_report\n"
         "files, config = ('many/candidates.parquet', 'many/sources.parquet'), load_config({})\n"
         f"roster = {roster!r}\n"
         "aggregate('many', *files, roster=roster, alpha=0.05, flags=config['flags'], stamp='')\n"

@@ -8,10 +8,10 @@ import numpy as np
 
 from problems import PROBLEMS, with_error
 from spinsieve.candidates.finding import findings_of, load_kernels, prepare
-from spinsieve.candidates.limits import effective_photons
-from spinsieve.search.choosing import kept_power
-from spinsieve.search.shape import ABOVE_THRESHOLD
+from spinsieve.candidates.upper_limits import effective_photons
 from spinsieve.simulate.pulsars import sinusoid
+from spinsieve.strategy.choosing import kept_power
+from spinsieve.strategy.shape import ABOVE_THRESHOLD
 from spinsieve.survey.injection import run_trials
 
 for name in sys.argv[1:] or PROBLEMS:
@@ -21,12 +21,12 @@ for name in sys.argv[1:] or PROBLEMS:
 
     started = time.process_time()
     search = prepare(photons, plan)
-    harvest = search.run(search.shard())
-    findings_of(photons, search, harvest)
+    shortlist = search.run(search.shard())
+    findings_of(photons, search, shortlist)
     print(
         f"{name}: CPU {time.process_time() - started:.3g} s for {plan.cpu_seconds:.3g} s predicted"
     )
-    layers = zip(plan.tree.blocks, harvest.nodes, plan.nodes, strict=True)
+    layers = zip(plan.tree.blocks, shortlist.nodes, plan.nodes, strict=True)
     print("  nodes:", ", ".join(f"{n}: {a / b:.2f} of {b:.2g}" for n, a, b in layers if b))
 
     fraction = math.sqrt(2 * plan.threshold / effective_photons(photons.weights[0]))

@@ -18,7 +18,7 @@ SPAN = 3e7
 JOB = """
 import sys, time
 from spinsieve.catalog.config import load_config
-from spinsieve.survey.preprocessing import preprocess_source
+from spinsieve.workflow.preprocessing import preprocess_source
 import spinsieve.photons.preprocess
 source = dict(ra=83.6, dec=22.0, events=[sys.argv[1]], orbit=["orbit.fits"], mjd_ref=None)
 photons, started = load_config({})["photons"] | source, time.process_time()

@@ -14,9 +14,9 @@ from spinsieve.catalog.config import load_config
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.photons.data import Photons
 from spinsieve.photons.preprocess import preprocess
-from spinsieve.search.choosing import choose
 from spinsieve.simulate.paper_study import BOX, even_photons
 from spinsieve.simulate.pulsars import PAPER_THRESHOLD
+from spinsieve.strategy.choosing import choose
 
 CACHE = tempfile.TemporaryDirectory()
 DEFAULTS = load_config({})

@@ -30,8 +30,8 @@ from problems import DEFAULTS, with_error
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from realistic import INSTRUMENTS, VARIABILITIES, WINDOWS, Labels, catalog_shapes, draw
 from spinsieve.candidates.finding import findings_of, load_kernels, prepare
-from spinsieve.candidates.limits import CONFIDENCE
-from spinsieve.search import choosing
+from spinsieve.candidates.upper_limits import CONFIDENCE
+from spinsieve.strategy import choosing
 
 ALPHA = 0.05
 STRONG = 2  # thresholds
@@ -64,9 +64,9 @@ def answer(photons, box, cache):
     plan = choice.plan
     load_kernels(plan.scan.method)
     search = prepare(photons, plan)
-    harvest = search.run(search.shard())
+    shortlist = search.run(search.shard())
     start = time.process_time()
-    found = findings_of(photons, search, harvest)
+    found = findings_of(photons, search, shortlist)
     seconds = time.process_time() - start
     level = math.log10(ALPHA / choice.n_trials)
     detections = [row for row in found.rows if not row["flag"] and row["log10_p_single"] <= level]

@@ -35,9 +35,9 @@ for name, source in SOURCES.items():
     load_kernels(choice.plan.scan.method)
     started = time.process_time()
     search = prepare(photons, choice.plan)
-    harvest = search.run(search.shard())
+    shortlist = search.run(search.shard())
     searched = time.process_time()
-    findings_of(photons, search, harvest)
+    findings_of(photons, search, shortlist)
     allowed = 3 * choice.plan.cpu_seconds + 2e-6 * len(photons)
     print(
         f"{name}: {choice.n_trials:.2g} trials; search {searched - started:.2f} s, sifting "

@@ -14,7 +14,7 @@ import finufft
 import numpy as np
 
 from problems import PROBLEMS, timed_search
-from spinsieve.search.choosing import kept_power
+from spinsieve.strategy.choosing import kept_power
 
 MODES = 2**16
 

@@ -9,21 +9,21 @@ import numpy as np
 
 from problems import Problem, photons_of, with_error
 from spinsieve.candidates.finding import prepare
-from spinsieve.candidates.limits import effective_photons, upper_limit
+from spinsieve.candidates.upper_limits import effective_photons, upper_limit
+from spinsieve.events.directions import direction
 from spinsieve.hierarchy.strategy import Rule, Strategy
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import FINE_LAYERS, metric_tree
-from spinsieve.photons.delays import direction
-from spinsieve.search import costs
-from spinsieve.search.options import entries
-from spinsieve.search.shape import shape_of
-from spinsieve.search.training import Trainer
 from spinsieve.simulate import spacecraft
 from spinsieve.simulate.pulsars import sinusoid
 from spinsieve.simulate.sky_fits import write_events, write_orbit
 from spinsieve.simulate.sky_photons import Caught
+from spinsieve.strategy import costs
+from spinsieve.strategy.pricing import entries
+from spinsieve.strategy.shape import shape_of
+from spinsieve.strategy.training import Trainer
 from spinsieve.survey.injection import predicted_share, run_trials
 
 RA, DEC, PHOTONS = 305.0, 40.0, 2000
@@ -100,8 +100,8 @@ def main():
     print(f"{len(photons)} photons ({effective:.0f} effective), {choice.n_trials:.1e} trials")
 
     search = prepare(photons, plan)
-    harvest = search.run(search.shard()[:: len(search.shard()) // 80])
-    seconds = harvest.cpu_seconds * plan.nodes[plan.first] / harvest.nodes[plan.first]
+    shortlist = search.run(search.shard()[:: len(search.shard()) // 80])
+    seconds = shortlist.cpu_seconds * plan.nodes[plan.first] / shortlist.nodes[plan.first]
     print(
         f"one CPU-hour: {plan.cpu_seconds:.0f} s planned, {seconds:.0f} s scaled up from a sample"
     )

@@ -17,11 +17,11 @@ from searching import (
 )
 from spinsieve.candidates import artefacts, fold
 from spinsieve.candidates.finding import find
-from spinsieve.candidates.limits import upper_limit
+from spinsieve.candidates.upper_limits import upper_limit
+from spinsieve.events.directions import direction
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.photons.delays import direction
-from spinsieve.search.choosing import choose
 from spinsieve.simulate.pulsars import double, pulse_delays, pulsed_times, sinusoid
+from spinsieve.strategy.choosing import choose
 
 # Every box here is small enough for the exhaustive search, whose strategy is quick to fit.
 SPAN, F0, FDOT = 1e4, 2.3456, -1e-7

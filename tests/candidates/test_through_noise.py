@@ -13,8 +13,8 @@ from spinsieve.candidates import artefacts
 from spinsieve.candidates.finding import findings_of, prepare
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.photons.data import Detector
-from spinsieve.search.choosing import choose
 from spinsieve.simulate.pulsars import double, pulsed_times
+from spinsieve.strategy.choosing import choose
 
 # Strict enough that chance gives no detection in any of these tests.
 ALPHA = 1e-3

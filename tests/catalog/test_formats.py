@@ -14,7 +14,7 @@ from astropy.table import Table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spinsieve.catalog import limits
+from spinsieve.catalog import ceilings
 from spinsieve.catalog.columns import KNOWN
 from spinsieve.catalog.formats import read_user_table
 from spinsieve.catalog.sources import load_survey
@@ -132,7 +132,7 @@ def test_what_is_unclear_is_refused(path, content, message):
 
 def test_limits(path):
     with pytest.raises(InputError, match="limit of 100,000 rows"):
-        read(path, "name,ra,dec\n" + "a,1,2\n" * (limits.MAX_CATALOG_ROWS + 1))
+        read(path, "name,ra,dec\n" + "a,1,2\n" * (ceilings.MAX_CATALOG_ROWS + 1))
     with pytest.raises(InputError, match="limit of 100 MB"):
         read(path, gzip.compress(bytes(10**6)) * 1000)
 

@@ -75,7 +75,7 @@ import sys
 from spinsieve.catalog.formats import read_user_table
 read_user_table(sys.argv[1], frozenset())
 assert "numpy" not in sys.modules
-from spinsieve.photons.listfile import read_text_list
+from spinsieve.events.time_lists import read_text_list
 read_text_list(sys.argv[1], "weight")
 assert "pandas" not in sys.modules
 """

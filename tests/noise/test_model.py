@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import realistic
 from realistic import Instrument, Pulsar, Source
 from searching import binomial_bound, even_times, photons_at
+from spinsieve.events.intervals import merge
 from spinsieve.noise.clock import measured_tick
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.level import POISSON, Level
@@ -16,7 +17,6 @@ from spinsieve.noise.views import views_of
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.photons.data import Detector
-from spinsieve.photons.intervals import merge
 
 BOX = SearchBox(1e-3, 10, 0, 0)
 

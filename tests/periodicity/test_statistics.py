@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import norm
 
 from searching import YEAR, binomial_bound, even_times, orbiting, photons_at, windowed_times
+from spinsieve.kernels.direct import Siblings, unit_weights
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges, metric
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.direct import Siblings, unit_weights
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.spacing import MISMATCH, even_steps
 from spinsieve.periodicity.tree import metric_tree, mismatches

@@ -9,8 +9,8 @@ import pytest
 from astropy.io import fits
 
 from eventfiles import BARYCENTRED, RAW, START, TIMES, circle, gti, orbit_file, read, table, write
-from spinsieve import tables
-from spinsieve.photons import archive, intervals
+from spinsieve.events import archive, intervals
+from spinsieve.files import tables
 from spinsieve.photons.data import Detector, Photons, read_photons, write_photons
 
 T = TIMES - START

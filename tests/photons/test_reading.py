@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from eventfiles import BARYCENTRED, START, TIMES, gti, read, table, write
 from spinsieve.errors import InputError
-from spinsieve.photons import intervals, limits
+from spinsieve.events import intervals, sizes
 from spinsieve.photons.data import read_photons, write_photons
 from spinsieve.photons.weights import psf_weights
 
@@ -167,7 +167,7 @@ def test_float32_times_are_refused(path):
 def test_limits(path, monkeypatch):
     with pytest.raises(InputError, match="years"):
         read(write(path, events(np.array([-1e9, 1e9]))))
-    monkeypatch.setattr(limits, "MAX_PHOTONS", 1999)
+    monkeypatch.setattr(sizes, "MAX_PHOTONS", 1999)
     with pytest.raises(InputError, match="limit of 1,999"):
         read(write(path, events()))
 

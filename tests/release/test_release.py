@@ -16,9 +16,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from spinsieve.files.tables import read_json, read_table
 from spinsieve.photons.data import read_photons
-from spinsieve.search.shape import FIT_VERSION
-from spinsieve.tables import read_json, read_table
+from spinsieve.strategy.shape import FIT_VERSION
 from surveys import run
 
 HERE = Path(__file__).parent

@@ -19,22 +19,22 @@ from searching import (
 from spinsieve.candidates.finding import find, findings_of, prepare
 from spinsieve.errors import InputError
 from spinsieve.hierarchy.strategy import observed
+from spinsieve.kernels.direct import unit_weights
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.direct import unit_weights
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import metric_tree
 from spinsieve.search import running
-from spinsieve.search.cache import family_for
-from spinsieve.search.cautions import cautions
-from spinsieve.search.choosing import choose, kept_power, price_curve
-from spinsieve.search.estimate import estimate
-from spinsieve.search.harvest import Harvest
-from spinsieve.search.options import entries
-from spinsieve.search.shape import Shape
-from spinsieve.search.tiling import Rows, stripes
+from spinsieve.search.shortlist import Shortlist
 from spinsieve.search.walk import Nodes, Walker
 from spinsieve.simulate import paper_study
 from spinsieve.simulate.pulsars import PAPER_SPAN, pulsed_times, sinusoid
+from spinsieve.strategy.cache import family_for
+from spinsieve.strategy.cautions import cautions
+from spinsieve.strategy.choosing import choose, kept_power, price_curve
+from spinsieve.strategy.estimate import estimate
+from spinsieve.strategy.pricing import entries
+from spinsieve.strategy.shape import Shape
+from spinsieve.strategy.tiling import Rows, stripes
 from spinsieve.survey.injection import predicted_share, random_spin, run_trials
 
 BOX = SearchBox(1, 40, -5e-11, 0)
@@ -143,7 +143,7 @@ def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatc
     assert whole[0]["f"] == pytest.approx(17.3, abs=1 / PAPER_SPAN)
     assert repr(find(photons, choice.plan, threads=3)) == repr(whole)
 
-    run, merged = prepare(photons, choice.plan), Harvest()
+    run, merged = prepare(photons, choice.plan), Shortlist()
     for index in range(3):
         merged.add(run.run(run.shard(index, 3)))
     assert repr(findings_of(photons, run, merged).rows) == repr(whole)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spinsieve.arrow import from_rows
 from spinsieve.candidates.table import SCHEMA
 from spinsieve.errors import InputError
+from spinsieve.files.arrow import from_rows
+from spinsieve.files.tables import read_json, read_table, write_json, write_table
 from spinsieve.survey.aggregate import aggregate
 from spinsieve.survey.planning import survey_curve
-from spinsieve.tables import read_json, read_table, write_json, write_table
 
 
 def merged(folder, sources, frequencies=(), stamps=None, partial=False):

@@ -7,8 +7,8 @@ import pyarrow as pa
 from astropy import units
 from astropy.table import Table
 
+from spinsieve.files.tables import FORMAT_VERSION, write_table
 from spinsieve.survey.export import export_table
-from spinsieve.tables import FORMAT_VERSION, write_table
 
 NAMES = ["<b>=1+1</b>", "=1+1", "-2+3", "@SUM(A1)", 'η Car, "A"']
 SCHEMA = pa.schema(

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from eventfiles import RAW, TIMES, table, write
-from spinsieve.tables import read_metadata
+from spinsieve.files.tables import read_metadata
 
 
 def test_broken_files_stop_only_their_own_sources(finished):

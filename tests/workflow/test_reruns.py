@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eventfiles import RAW, START, TIMES, orbit_file, table, write
-from spinsieve.tables import read_json, read_metadata
+from spinsieve.files.tables import read_json, read_metadata
 from surveys import outputs, run
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from spinsieve.survey import earlier, upgrade, workflow
-from spinsieve.survey.method import VERSIONS, current_method
+from spinsieve.workflow import earlier, upgrade
+from spinsieve.workflow import survey as workflow
+from spinsieve.workflow.method import VERSIONS, current_method
 
 
 @pytest.fixture

@@ -112,5 +112,5 @@ def test_a_wheel_carries_the_library_and_the_workflow(tmp_path):
     assert list(site.glob("spinsieve-*.dist-info/licenses/LICENSE"))
     installed = {"cwd": tmp_path, "env": {"PYTHONPATH": str(site)}}
     where = [sys.executable, "-c", "import spinsieve.shipped as s; print(s.ROOT)"]
-    assert run(where, **installed).strip() == str(site / "spinsieve/workflow")
+    assert run(where, **installed).strip() == str(site / "spinsieve/workflow_files")
     assert "demo_sky" in run([*SPINSIEVE, "run", "-n"], **installed)

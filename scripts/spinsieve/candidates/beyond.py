@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinsieve.candidates.limits import effective_photons
 from spinsieve.candidates.refine import Climber
+from spinsieve.candidates.upper_limits import effective_photons
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import FDOT, F
-from spinsieve.search.harvest import Peak
+from spinsieve.search.shortlist import Peak
 
 # A signal this far above its source's threshold is significant in any survey, so the trials no
 # longer bind where it is looked for.

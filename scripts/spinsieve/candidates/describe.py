@@ -12,9 +12,9 @@ from spinsieve.candidates import fold
 from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.refine import FIRST, Climber
 from spinsieve.candidates.signal import Signal
+from spinsieve.kernels.harmonics import harmonic_sums
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.harmonics import harmonic_sums
 from spinsieve.periodicity.space import FDDOT, FDOT, SKY, F, Space, frame
 from spinsieve.photons.data import Photons
 

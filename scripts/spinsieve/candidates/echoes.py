@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
 from spinsieve.periodicity.space import F, Space
 
 _MAX_HARMONICS = 64

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from spinsieve.candidates.describe import describe
-from spinsieve.candidates.limits import Reach
 from spinsieve.candidates.reach import reach_of
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import Sifter
+from spinsieve.candidates.upper_limits import Reach
+from spinsieve.kernels.direct import Siblings, coherent_power
+from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
+from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.slides import SlideScan
 from spinsieve.noise.model import noise_models
-from spinsieve.periodicity.direct import Siblings, coherent_power
-from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
-from spinsieve.periodicity.pairs import PairScan
-from spinsieve.periodicity.slides import SlideScan
 from spinsieve.periodicity.space import Space
 from spinsieve.photons.data import Photons
-from spinsieve.search.harvest import Harvest
-from spinsieve.search.plan import Plan
 from spinsieve.search.running import Search
+from spinsieve.search.shortlist import Shortlist
+from spinsieve.strategy.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ def prepare(photons: Photons, plan: Plan, threads: int = 1) -> Search:
     return Search.of(noise_models(photons, space), plan, threads)
 
 
-def findings_of(photons: Photons, search: Search, harvest: Harvest, least: int = 5) -> Findings:
+def findings_of(photons: Photons, search: Search, shortlist: Shortlist, least: int = 5) -> Findings:
     """Sift a finished search."""
     threshold = search.plan.threshold
-    signals = Sifter(search, photons.info.get("dither_periods_s") or []).sift(harvest, least)
+    signals = Sifter(search, photons.info.get("dither_periods_s") or []).sift(shortlist, least)
     climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
     rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
     order = np.argsort([row["log10_p_single"] for row in rows], kind="stable")

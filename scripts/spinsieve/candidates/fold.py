@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spinsieve.periodicity.direct import coherent_power
-from spinsieve.periodicity.harmonics import harmonic_sums
+from spinsieve.kernels.direct import coherent_power
+from spinsieve.kernels.harmonics import harmonic_sums
 from spinsieve.photons.data import Photons
 from spinsieve.photons.delays import shift_position
 

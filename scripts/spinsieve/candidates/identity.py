@@ -13,7 +13,7 @@ from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
-from spinsieve.search.harvest import Peak
+from spinsieve.search.shortlist import Peak
 
 _AS_GOOD = 9.0  # a loss of F that three standard deviations explain
 _SAME_TOP = 0.1  # a loss of F that is no more than the climb's own error

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spinsieve.candidates.artefacts import MIN_CYCLES
-from spinsieve.candidates.limits import Reach, effective_photons, withheld
 from spinsieve.candidates.signal import Signal
+from spinsieve.candidates.upper_limits import Reach, effective_photons, withheld
 from spinsieve.noise.model import NoiseModel
 from spinsieve.noise.views import first_set
 from spinsieve.periodicity.space import F

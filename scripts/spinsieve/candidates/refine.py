@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.harmonics import fourier_series, harmonic_sums
 from spinsieve.periodicity.space import FDDOT, SKY, F
-from spinsieve.search.harvest import Peak
+from spinsieve.search.shortlist import Peak
 
 Limits = Callable[[np.ndarray], np.ndarray]
 

@@ -1,7 +1,7 @@
 """From the peaks of a search to signals: one for each, strongest first.
 
 The strongest peak is refined, judged against the noise, named and then removed from the weights.
-What is still strong after that is another signal. Parts of the box that a signal made loud are
+What is still strong after that is another signal. Parts of the box that a signal filled are
 searched again without it.
 """
 
@@ -14,11 +14,11 @@ from spinsieve.candidates.echoes import flatten, is_harmonic, is_sideband
 from spinsieve.candidates.identity import identify
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
+from spinsieve.kernels.direct import coherent_power
 from spinsieve.noise import orbit
-from spinsieve.periodicity.direct import coherent_power
 from spinsieve.periodicity.space import F
-from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.running import Search
+from spinsieve.search.shortlist import Peak, Shortlist
 
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
@@ -31,7 +31,7 @@ _PERIODIC = ("", artefacts.DITHER, artefacts.DIPS)
 
 
 class Sifter:
-    """Turns one source's harvest into its signals."""
+    """Turns one source's shortlist into its signals."""
 
     def __init__(self, search: Search, dither_periods: list[float]) -> None:
         self._search, self._threshold = search, search.plan.threshold
@@ -42,26 +42,26 @@ class Sifter:
         self._noise: list[Signal] = []  # peaks that looked strong, until their noise was measured
         self._removals = self._judged = 0
 
-    def sift(self, harvest: Harvest, least: int) -> list[Signal]:
+    def sift(self, shortlist: Shortlist, least: int) -> list[Signal]:
         """All signals above the threshold, and as many below it as make `least`."""
-        quiet, loud, units = harvest.quiet, harvest.loud, harvest.loud_units
-        search, roots = self._search, harvest.roots
+        weak, strong, units = shortlist.weak, shortlist.strong, shortlist.crowded_units
+        search, roots = self._search, shortlist.roots
         for _ in range(_MAX_ROUNDS):
             before = self._removals
-            quiet = self._take_strong(quiet + loud)
+            weak = self._take_strong(weak + strong)
             if self._removals in (before, _MAX_REMOVALS) or not units:
                 break
             search = self._search.reweighted(self._models)
             again = search.run(units)
             roots = again.roots + roots
-            quiet, loud, units = quiet + again.quiet, again.loud, again.loud_units
+            weak, strong, units = weak + again.weak, again.strong, again.crowded_units
 
         self._take_noise(least)
-        self._take_weak(quiet, least)
+        self._take_weak(weak, least)
         for start in range(0, len(roots), least + 1):
             if len(self._signals) < least:
                 some = roots[start : start + least + 1]
-                self._take_weak([leaf for root in some for leaf in search.dive(root)], least)
+                self._take_weak([leaf for root in some for leaf in search.best_leaf(root)], least)
         self._take_window()
         return self._signals
 

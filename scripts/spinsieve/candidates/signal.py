@@ -8,7 +8,7 @@ from spinsieve.candidates.aliases import Aliases
 from spinsieve.candidates.dips import Dip
 from spinsieve.noise.level import POISSON, Level
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.search.harvest import Peak
+from spinsieve.search.shortlist import Peak
 
 
 @dataclass

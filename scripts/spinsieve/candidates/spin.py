@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from spinsieve.candidates.fold import H_HARMONICS
+from spinsieve.kernels.harmonics import harmonic_sums
 from spinsieve.noise.level import Level
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.harmonics import harmonic_sums
 from spinsieve.periodicity.space import F
 
 # The chance of wrongly dividing a frequency by each factor. Twice the spin is often the strongest

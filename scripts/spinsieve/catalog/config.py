@@ -11,8 +11,8 @@ from spinsieve.catalog.faults import closest, listing, raise_faults
 from spinsieve.catalog.files import expand, expand_orbit, locate
 from spinsieve.catalog.values import Rule, conflicts, read_value, shipped_config
 from spinsieve.errors import InputError
+from spinsieve.files.tables import PathLike
 from spinsieve.files.text import decode, read_bytes
-from spinsieve.tables import PathLike
 
 Config = dict[str, Any]
 

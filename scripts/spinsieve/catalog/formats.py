@@ -11,8 +11,8 @@ from spinsieve.catalog.table import Column, Table, check_length, count_known, is
 from spinsieve.errors import InputError
 from spinsieve.files.layout import decimal_mark, find_layout
 from spinsieve.files.rows import read_rows
+from spinsieve.files.tables import PathLike
 from spinsieve.files.text import damaged, decode, numbered_lines, read_bytes
-from spinsieve.tables import PathLike
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

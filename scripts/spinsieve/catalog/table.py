@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from spinsieve.catalog.limits import MAX_CATALOG_ROWS
+from spinsieve.catalog.ceilings import MAX_CATALOG_ROWS
 from spinsieve.errors import InputError
-from spinsieve.tables import PathLike
+from spinsieve.files.tables import PathLike
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "\\n", "-", "--", "---", "*", "\u2014"}
 

@@ -8,7 +8,7 @@ from typing import Any
 import jsonschema
 import yaml
 
-from spinsieve.catalog.limits import MAX_FREQUENCY_HZ, MAX_HARMONIC
+from spinsieve.catalog.ceilings import MAX_FREQUENCY_HZ, MAX_HARMONIC
 from spinsieve.files.text import plain_number
 from spinsieve.shipped import ROOT
 

@@ -1,1 +1,1 @@
-"""Files as bytes, text and tables, whatever they are about."""
+"""Atomic, versioned Parquet and JSON; rows of FITS tables; one reader of text tables."""

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 
 from spinsieve.errors import InputError
-from spinsieve.tables import PathLike
+from spinsieve.files.tables import PathLike
 
 MAX_FILE_BYTES = 100_000_000  # Of a catalog or a config, after decompression.
 LONGEST_LINE = 10_000  # Characters of a header, or of a row of numbers.

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinsieve.photons.intervals import contains
+from spinsieve.events.intervals import contains
 
 
 @dataclass(frozen=True)

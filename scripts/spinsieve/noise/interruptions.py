@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from spinsieve.events.intervals import contains, merge
 from spinsieve.noise.exposure import Exposure
-from spinsieve.photons.intervals import contains, merge
 
 LEVEL = 0.01  # the chance that a steady source shows a gap; likewise a burst, or an eclipse
 

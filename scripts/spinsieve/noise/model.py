@@ -11,6 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from spinsieve.events.intervals import contains, merge
+from spinsieve.kernels.direct import coherent_sums
+from spinsieve.kernels.harmonics import binned_sums, harmonic_sums
 from spinsieve.noise import orbit
 from spinsieve.noise.clock import between_frames
 from spinsieve.noise.exposure import Exposure
@@ -18,11 +21,8 @@ from spinsieve.noise.level import POISSON, Level, Spectrum
 from spinsieve.noise.rate import LightCurve, Rate
 from spinsieve.noise.views import View, views_of
 from spinsieve.periodicity.blocks import metric
-from spinsieve.periodicity.direct import coherent_sums
-from spinsieve.periodicity.harmonics import binned_sums, harmonic_sums
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons
-from spinsieve.photons.intervals import contains, merge
 
 # An expected sum that cannot reach this share of the noise's scatter is not worked out.
 _NEGLIGIBLE = 0.01

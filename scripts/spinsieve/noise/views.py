@@ -13,12 +13,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from spinsieve.events.intervals import contains, merge
 from spinsieve.noise.clock import between_frames, measured_tick
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.interruptions import find_bursts_and_eclipses, find_gaps
 from spinsieve.periodicity.box import SearchBox
 from spinsieve.photons.data import Photons
-from spinsieve.photons.intervals import contains, merge
 
 _HARMLESS_FRAME = 0.1  # of a cycle; it costs 3% of the power
 _HARMLESS_BURSTS = 0.1  # the share by which bursts may raise the noise without a view of their own

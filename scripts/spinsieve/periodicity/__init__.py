@@ -1,1 +1,1 @@
-"""Phase model, grid from its metric, statistics, compiled kernels, trials."""
+"""The phase model, its metric and grids, and the count of trials."""

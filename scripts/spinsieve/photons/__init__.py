@@ -1,1 +1,1 @@
-"""Read events and orbits, select, weight, barycentre."""
+"""The first rule: select, weight and barycentre a source's photons."""

@@ -12,8 +12,9 @@ import numpy as np
 from jplephem.spk import SPK
 
 from spinsieve.errors import InputError
-from spinsieve.photons.clocks import DAY_S, MJD_ZERO_JD, Epoch
-from spinsieve.photons.delays import LIGHT_M_S, dot, light_delay
+from spinsieve.events.clocks import DAY_S, MJD_ZERO_JD, Epoch
+from spinsieve.events.directions import LIGHT_M_S, dot
+from spinsieve.photons.delays import light_delay
 
 # Cubics through knots this far apart follow the Earth to a few nanoseconds.
 _KNOT_S = 4 * 3600.0

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from spinsieve.errors import InputError
-from spinsieve.photons import limits
-from spinsieve.photons.bintable import Batch
-from spinsieve.photons.clocks import DAY_S, Epoch
-from spinsieve.photons.delays import LIGHT_M_S, direction, separation
-from spinsieve.photons.eventfile import EventTable, on_sky
-from spinsieve.photons.events import Events
-from spinsieve.photons.notes import Notes
-from spinsieve.photons.weights import check_weights, no_such_column, psf_weights
+from spinsieve.events import sizes
+from spinsieve.events.clocks import DAY_S, Epoch
+from spinsieve.events.directions import LIGHT_M_S, direction, separation
+from spinsieve.events.event_tables import EventTable, on_sky
+from spinsieve.events.notes import Notes
+from spinsieve.events.recorded import Events
+from spinsieve.events.weight_columns import check_weights, no_such_column
+from spinsieve.files.fits import Batch
+from spinsieve.photons.weights import psf_weights
 
 Settings = Mapping[str, Any]
 
@@ -102,7 +103,7 @@ def select(
             good &= passed
         batch = _take(batch, good)
         already += len(batch["time"])
-        limits.check_count(table.path, already)
+        sizes.check_count(table.path, already)
         for key, values in _outputs(batch, cuts, source).items():
             kept[key].append(values)
     # An index leaves the rest of the sky unread.

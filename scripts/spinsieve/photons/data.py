@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spinsieve.arrow import to_arrow, to_numpy
-from spinsieve.tables import PathLike, read_attachment, read_table, write_table
+from spinsieve.files.arrow import to_arrow, to_numpy
+from spinsieve.files.tables import PathLike, read_attachment, read_table, write_table
 
 _OBSERVER = ("observer_x", "observer_y", "observer_z")
 _SUN = ("sun_x", "sun_y", "sun_z")

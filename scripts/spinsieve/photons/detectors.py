@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinsieve.photons import intervals
-from spinsieve.photons.clocks import Epoch, seconds_between
+from spinsieve.events import intervals
+from spinsieve.events.clocks import Epoch, seconds_between
+from spinsieve.events.recorded import Events
 from spinsieve.photons.data import Detector, Photons
-from spinsieve.photons.events import Events
 
 # An edge that is barycentred from the geocentre misses its photons by up to the light time to the
 # spacecraft, which for Chandra is 0.52 s.

@@ -7,14 +7,14 @@ import re
 from dataclasses import dataclass
 
 from spinsieve.errors import InputError
+from spinsieve.events.clocks import DAY_S, number
+from spinsieve.events.event_tables import EventTable, first_events
+from spinsieve.events.missions import Mission
+from spinsieve.events.notes import Notes
+from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
-from spinsieve.photons.bintable import tables
-from spinsieve.photons.clocks import DAY_S, number
 from spinsieve.photons.cuts import Settings
-from spinsieve.photons.eventfile import EventTable, first_events
-from spinsieve.photons.missions import Mission
-from spinsieve.photons.notes import Notes
-from spinsieve.photons.timelist import read_time_list
+from spinsieve.photons.from_lists import read_time_list
 
 _LARGEST_LIST_BYTES = 2_000_000  # A list has no header, so only a short one is looked into.
 _CIRCLE = re.compile(r"circle\(.*,\s*(\d+\.?\d*)\s*\)", re.IGNORECASE)

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from spinsieve.errors import InputError
-from spinsieve.photons import intervals, limits
+from spinsieve.events import intervals, sizes
+from spinsieve.events.clocks import DAY_S, Epoch, seconds_between
+from spinsieve.events.directions import direction, dot, separation
+from spinsieve.events.notes import Notes, name_files
+from spinsieve.events.orbit import MARKED_BAD, NOT_COVERED, Orbit, reach, read_orbit
+from spinsieve.events.recorded import Events
+from spinsieve.files.tables import PathLike
 from spinsieve.photons.barycenter import Ephemeris
-from spinsieve.photons.clocks import DAY_S, Epoch, seconds_between
 from spinsieve.photons.cuts import Settings
 from spinsieve.photons.data import Photons
-from spinsieve.photons.delays import direction, dot, separation
 from spinsieve.photons.detectors import covering, find_detectors
-from spinsieve.photons.events import Events
-from spinsieve.photons.notes import Notes, name_files
-from spinsieve.photons.orbit import MARKED_BAD, NOT_COVERED, Orbit, reach, read_orbit
-from spinsieve.photons.reading import orbit_tables, read_events
+from spinsieve.photons.from_files import orbit_tables, read_events
 from spinsieve.photons.repeats import without_repeats
-from spinsieve.tables import PathLike
 
 _BATCH = 2**14  # Photons barycentred at once, which then stay in the processor's cache.
 _HARMLESS_DELAY_S = 1e-5
@@ -90,7 +90,7 @@ def _check_alike(files: list[Events], settings: Settings) -> None:
 def _check_together(files: list[Events], epoch: Epoch, settings: Settings) -> None:
     names = name_files([events.path for events in files])
     ends = [events.time[[0, -1]] + seconds_between(epoch, events.clock.epoch) for events in files]
-    limits.check_span(names, float(np.ptp(ends)))
+    sizes.check_span(names, float(np.ptp(ends)))
     if not files[0].mu and not any(events.weights.any() for events in files):
         raise InputError(
             f"{names}: every weight in column {settings['weights']} is zero. "

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from spinsieve.errors import InputError
-from spinsieve.photons import cuts, goodtime, orbit
-from spinsieve.photons.notes import name_files
+from spinsieve.events import goodtime, orbit
+from spinsieve.events.notes import name_files
+from spinsieve.photons import cuts
 
 _REMEDIES = {
     cuts.ELSEWHERE: "Check the position, radius_deg, mjd_start and mjd_stop",

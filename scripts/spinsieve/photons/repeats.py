@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spinsieve.photons.clocks import seconds_between
-from spinsieve.photons.events import Events
-from spinsieve.photons.notes import Notes
+from spinsieve.events.clocks import seconds_between
+from spinsieve.events.notes import Notes
+from spinsieve.events.recorded import Events
 
 _SAME_TIME_S = 1e-6
 

@@ -1,1 +1,1 @@
-"""Choose and cache a strategy; walk the tree within bounded memory."""
+"""The third rule: walk the tree of grids."""

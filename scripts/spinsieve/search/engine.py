@@ -6,13 +6,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from spinsieve.kernels.direct import unit_weights
+from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.slides import SlideScan
 from spinsieve.periodicity.blocks import Noise, block_edges, metric
-from spinsieve.periodicity.direct import unit_weights
-from spinsieve.periodicity.pairs import PairScan
-from spinsieve.periodicity.slides import SlideScan
 from spinsieve.periodicity.space import F
-from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.layout import Layout
+from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.walk import Gain, Nodes, Walker
 
 _PEAKS_PER_UNIT = 16
@@ -57,8 +57,8 @@ class Engine:
             return PairScan(*common)
         return SlideScan(*common, layout.row_offsets, layout.shifts)
 
-    def search(self, unit: int, name: int) -> Harvest:
-        """Search one unit, from the first layer to the leaves. If loud, it is listed as `name`."""
+    def search(self, unit: int, name: int) -> Shortlist:
+        """Search one unit down to the leaves. If crowded, it is listed as `name`."""
         started = time.thread_time()
         plan = self._layout.plan
         harmonic, origins, widths = self._layout.tasks(unit)
@@ -74,17 +74,17 @@ class Engine:
         best = np.array([roots.values.argmax()]) if len(roots) else np.zeros(0, int)
         if len(self._layout) < 32:
             best = np.argsort(-roots.values, kind="stable")[:32]
-        harvest = Harvest(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
+        shortlist = Shortlist(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
         if crowded or (peaks and peaks[0].power >= plan.threshold):
-            harvest.loud, harvest.loud_units = peaks, [name]
+            shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
-            harvest.quiet = peaks
-        harvest.cpu_seconds = time.thread_time() - started
-        return harvest
+            shortlist.weak = peaks
+        shortlist.cpu_seconds = time.thread_time() - started
+        return shortlist
 
-    def dive(self, root: Peak) -> list[Peak]:
+    def best_leaf(self, root: Peak) -> list[Peak]:
         """The best leaf below a root, if it lies in the region."""
-        leaf = self._walker.dive(np.array(root.point), self._layout.plan.first)
+        leaf = self._walker.best_leaf(np.array(root.point), self._layout.plan.first)
         return self._distinct(leaf, root.harmonic)
 
     def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:

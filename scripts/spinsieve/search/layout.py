@@ -8,13 +8,13 @@ from itertools import accumulate
 
 import numpy as np
 
+from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.slides import SlideScan
 from spinsieve.periodicity.blocks import block_edges
-from spinsieve.periodicity.pairs import PairScan
-from spinsieve.periodicity.slides import SlideScan
 from spinsieve.periodicity.space import F, Space
-from spinsieve.search import costs
-from spinsieve.search.plan import Plan
-from spinsieve.search.tiling import Rows, Sliding, Stripe, stripes
+from spinsieve.strategy import costs
+from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.tiling import Rows, Sliding, Stripe, stripes
 
 
 class Layout:

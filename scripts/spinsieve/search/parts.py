@@ -12,8 +12,8 @@ import numpy as np
 
 from spinsieve.noise.model import CYCLE_IN_FRAMES, NoiseModel
 from spinsieve.periodicity.space import Space
-from spinsieve.search.options import entries
-from spinsieve.search.plan import Plan
+from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.pricing import entries
 
 _BINS_PER_CYCLE = 12  # at the top of an octave, where binning then costs 2% of the power
 # A light curve with more bins than this would cost far more than the photons do. The few lines of

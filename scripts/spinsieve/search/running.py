@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from spinsieve.errors import InputError
+from spinsieve.files.tables import read_json, write_json
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
 from spinsieve.search.engine import Engine
-from spinsieve.search.harvest import Harvest, Peak
 from spinsieve.search.layout import Layout
 from spinsieve.search.parts import Part, parts_of
-from spinsieve.search.plan import Plan
-from spinsieve.tables import read_json, write_json
+from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.strategy.plan import Plan
 
 log = logging.getLogger("spinsieve.progress")
 
@@ -72,36 +72,40 @@ class Search:
         total = self._starts[-1]
         return range(total * index // count, total * (index + 1) // count)
 
-    def dive(self, root: Peak) -> list[Peak]:
+    def best_leaf(self, root: Peak) -> list[Peak]:
         """The best leaf below a root, if it lies in the region."""
         for index, piece in enumerate(self._pieces):
             if piece.view == root.view and piece.part.holds(root.point[F], root.harmonic):
-                return self._engine(index).dive(root)
+                return self._engine(index).best_leaf(root)
         return []
 
     def run(
         self, units: Sequence[int], checkpoint: Path | None = None, fingerprint: str = ""
-    ) -> Harvest:
+    ) -> Shortlist:
         """Search `units`, going on from `checkpoint` if it was written for `fingerprint`."""
-        done, harvest = _resume(checkpoint, fingerprint)
+        done, shortlist = _resume(checkpoint, fingerprint)
         started = saved = time.monotonic()
         for count, result in enumerate(self._results(units[done:]), start=1):
-            harvest.add(result)
+            shortlist.add(result)
             if (now := time.monotonic()) - saved >= CHECKPOINT_SECONDS:
                 saved, position = now, done + count
                 if checkpoint:
-                    state = {"fingerprint": fingerprint, "done": position, "harvest": vars(harvest)}
+                    state = {
+                        "fingerprint": fingerprint,
+                        "done": position,
+                        "shortlist": vars(shortlist),
+                    }
                     write_json(checkpoint, state)
                 left = timedelta(seconds=round((now - started) / count * (len(units) - position)))
                 log.info("%.0f%% searched, %s left", 100 * position / len(units), left)
-        return harvest
+        return shortlist
 
-    def _search(self, unit: int) -> Harvest:
+    def _search(self, unit: int) -> Shortlist:
         index = bisect_right(self._starts, unit) - 1
-        harvest = self._engine(index).search(unit - self._starts[index], unit)
+        shortlist = self._engine(index).search(unit - self._starts[index], unit)
         if self.models[self._pieces[index].view].view.aliased:
-            harvest.loud_units = []  # all that a second search could find there would be flagged
-        return harvest
+            shortlist.crowded_units = []  # all that a second search could find there would be flagged
+        return shortlist
 
     def _engine(self, index: int) -> Engine:
         if index not in self._engines:
@@ -119,13 +123,13 @@ class Search:
             )
         return self._engines[index]
 
-    def _results(self, units: Sequence[int]) -> Iterator[Harvest]:
+    def _results(self, units: Sequence[int]) -> Iterator[Shortlist]:
         if self._threads == 1:
             yield from map(self._search, units)
             return
         # Executor.map would hold a future for every unit of the box at once.
         with ThreadPoolExecutor(self._threads) as pool:
-            running: deque[Future[Harvest]] = deque()
+            running: deque[Future[Shortlist]] = deque()
             for unit in units:
                 self._engine(bisect_right(self._starts, unit) - 1)  # once, and not in each thread
                 running.append(pool.submit(self._search, unit))
@@ -134,7 +138,7 @@ class Search:
             yield from (future.result() for future in running)
 
 
-def _resume(checkpoint: Path | None, fingerprint: str) -> tuple[int, Harvest]:
+def _resume(checkpoint: Path | None, fingerprint: str) -> tuple[int, Shortlist]:
     if checkpoint and checkpoint.exists():
         try:
             state = read_json(checkpoint)
@@ -142,5 +146,5 @@ def _resume(checkpoint: Path | None, fingerprint: str) -> tuple[int, Harvest]:
             state = {}  # only time is lost by starting again
         if state.get("fingerprint") == fingerprint:
             log.info("Resuming after %d units", state["done"])
-            return state["done"], Harvest.from_dict(state["harvest"])
-    return 0, Harvest()
+            return state["done"], Shortlist.from_dict(state["shortlist"])
+    return 0, Shortlist()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinsieve.hierarchy.strategy import STOP, Strategy
+from spinsieve.kernels.direct import Siblings
 from spinsieve.periodicity.blocks import block_edges
-from spinsieve.periodicity.direct import Siblings
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tree import Tree
 
@@ -95,7 +95,7 @@ class Walker:
                 observed[target] += len(parents) * opened[target]
         return Nodes.join(waiting[-1], dimensions), observed, crowded
 
-    def dive(self, root: np.ndarray, first: int, beam: int = 4) -> Nodes:
+    def best_leaf(self, root: np.ndarray, first: int, beam: int = 4) -> Nodes:
         """The best leaf that a greedy descent finds below one point, whatever the strategy says."""
         points = root[None]
         for layer in range(first, len(self._tree.blocks) - 1):

@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from spinsieve.periodicity.direct import coherent_power
+from spinsieve.files.tables import PathLike, atomic, write_table
+from spinsieve.kernels.direct import coherent_power
 from spinsieve.simulate import paper_study as study
 from spinsieve.simulate.paper_study import Setup
 from spinsieve.simulate.pulsars import PAPER_SPAN
-from spinsieve.tables import PathLike, atomic, write_table
 
 _B1706 = np.array([9.761175993, -8.827879e-12])
 _B1706_POWER = 32.0  # the paper's p-value of 1.13e-7

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from spinsieve.files.tables import PathLike
 from spinsieve.hierarchy.strategy import Strategy, observed, reaches_leaf
+from spinsieve.kernels.direct import Siblings, unit_weights
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.direct import Siblings, unit_weights
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tree import Tree, paper_tree
 from spinsieve.photons.data import Photons
-from spinsieve.search.choosing import choose, kept_power
-from spinsieve.search.shape import paper_shape
-from spinsieve.search.training import Trainer
 from spinsieve.simulate.pulsars import (
     PAPER_PHOTONS,
     PAPER_SPAN,
@@ -22,7 +20,9 @@ from spinsieve.simulate.pulsars import (
     pulse_delays,
     sinusoid,
 )
-from spinsieve.tables import PathLike
+from spinsieve.strategy.choosing import choose, kept_power
+from spinsieve.strategy.shape import paper_shape
+from spinsieve.strategy.training import Trainer
 
 BOX = SearchBox(1.0, 40.0, -5e-11, 0.0)
 FRACTIONS = (0.24, 0.26, 0.29, 0.34)

@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from spinsieve.catalog.sources import load_survey
 from spinsieve.errors import InputError
-from spinsieve.photons.delays import direction, separation
-from spinsieve.photons.missions import LAT
+from spinsieve.events.directions import direction, separation
+from spinsieve.events.missions import LAT
+from spinsieve.files.tables import PathLike, write_table
 from spinsieve.photons.weights import psf_weights
 from spinsieve.simulate import spacecraft
 from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, ArchiveFiles, archive_files
 from spinsieve.simulate.sky_fits import write_events, write_orbit
 from spinsieve.simulate.sky_photons import PROFILES, Caught, Emitter, Pulse, amplitude, observe
-from spinsieve.tables import PathLike, write_table
 
 Source = Mapping[str, Any]
 

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+from spinsieve.files.tables import PathLike
 from spinsieve.shipped import ROOT
-from spinsieve.tables import PathLike
 
 DEMO_CATALOG = ROOT / "resources" / "demo_catalog.csv"
 DEMO_DAYS = 14

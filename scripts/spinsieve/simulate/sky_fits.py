@@ -3,10 +3,10 @@
 import numpy as np
 from astropy.io import fits
 
-from spinsieve.photons.delays import separation
+from spinsieve.events.directions import separation
+from spinsieve.files.tables import PathLike, atomic
 from spinsieve.simulate import spacecraft
 from spinsieve.simulate.sky_photons import Caught
-from spinsieve.tables import PathLike, atomic
 
 _SOURCE_CLASS_BIT = 7
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import erfa
 import numpy as np
 
-from spinsieve.photons import intervals
+from spinsieve.events import intervals
+from spinsieve.events.directions import LIGHT_M_S, direction
 from spinsieve.photons.barycenter import Ephemeris
-from spinsieve.photons.delays import LIGHT_M_S, direction
 from spinsieve.photons.weights import psf_width
 from spinsieve.simulate import spacecraft
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spinsieve.photons import intervals
-from spinsieve.photons.delays import dot
+from spinsieve.events import intervals
+from spinsieve.events.directions import dot
 
 EPOCH = (51910, 7.428703703703703e-4)
 PERIOD_S = 5715.0

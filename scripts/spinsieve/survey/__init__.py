@@ -1,1 +1,1 @@
-"""Stages of one source; plan, aggregate and report for all of them."""
+"""The fourth rule: merge the sources, apply the threshold, match and export."""

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spinsieve.candidates.limits import Reach, withheld
 from spinsieve.candidates.table import SCHEMA, column, upgraded
+from spinsieve.candidates.upper_limits import Reach, withheld
 from spinsieve.errors import InputError
+from spinsieve.files.tables import PathLike, read_table, write_table
 from spinsieve.periodicity import trials
 from spinsieve.survey.flags import flag_listed, flag_neighbours
 from spinsieve.survey.known import match_known
-from spinsieve.survey.report.numbers import concise
+from spinsieve.survey.numbers import concise
 from spinsieve.survey.words import columns, some_of
-from spinsieve.tables import PathLike, read_table, write_table
 
 Entry = Mapping[str, Any]
 Depth = tuple[Reach | None, dict[str, Any]]  # with the share that the search keeps

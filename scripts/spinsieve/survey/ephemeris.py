@@ -6,9 +6,9 @@ from pathlib import Path
 
 from spinsieve import __version__
 from spinsieve.catalog.sources import source_id
+from spinsieve.files.tables import FORMAT_VERSION, PathLike, atomic, read_table
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.survey.handover import Row, file_stem, source_folder
-from spinsieve.tables import FORMAT_VERSION, PathLike, atomic, read_table
 
 
 def write_ephemerides(candidates: PathLike, folder: PathLike) -> None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from astropy.io import fits
 
 from spinsieve import __version__
-from spinsieve.tables import FORMAT_VERSION, PathLike, atomic, read_table
+from spinsieve.files.tables import FORMAT_VERSION, PathLike, atomic, read_table
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _FITS_UNITS = {"Hz/s": "Hz s-1", "Hz/s2": "Hz s-2", "erg/s": "erg s-1"}

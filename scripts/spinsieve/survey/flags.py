@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from spinsieve.photons.delays import direction, separation
+from spinsieve.events.directions import direction, separation
 
 LISTED = "listed frequency"
 NEIGHBOUR = "neighbour of "

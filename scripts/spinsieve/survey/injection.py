@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from spinsieve.candidates.describe import true_turns
-from spinsieve.candidates.limits import effective_photons, found_share
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.sifting import GRID_SHARE
+from spinsieve.candidates.upper_limits import effective_photons, found_share
+from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space
 from spinsieve.photons.data import Photons, read_photons
-from spinsieve.search.harvest import Peak
-from spinsieve.search.plan import Plan
 from spinsieve.search.running import Search
+from spinsieve.search.shortlist import Peak
 from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
-from spinsieve.tables import PathLike, atomic, read_json, write_table
+from spinsieve.strategy.plan import Plan
 
 SCHEMA = pa.schema(
     [
@@ -94,8 +94,8 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
             if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
                 power = max(power, top(Peak(0, harmonic, view, tuple(truth))).power)
         search = Search.of(models, plan, near=truth, harmonic=harmonic)
-        harvest = search.run(search.shard())
-        peaks = (p for p in harvest.loud + harvest.quiet if not models[p.view].view.aliased)
+        shortlist = search.run(search.shard())
+        peaks = (p for p in shortlist.strong + shortlist.weak if not models[p.view].view.aliased)
         best = sorted(peaks, reverse=True)[:2]
         for peak in (top(p) for p in best if p.power >= GRID_SHARE * plan.threshold):
             miss = np.array(peak.point) - truth

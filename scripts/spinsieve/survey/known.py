@@ -15,7 +15,7 @@ from spinsieve.catalog.positions import Positions
 from spinsieve.catalog.table import fold, is_blank
 from spinsieve.catalog.units import read_number
 from spinsieve.errors import InputError
-from spinsieve.tables import PathLike
+from spinsieve.files.tables import PathLike
 
 if TYPE_CHECKING:
     import pyarrow as pa

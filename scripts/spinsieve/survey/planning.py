@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spinsieve.files.tables import PathLike, read_json, write_table
 from spinsieve.periodicity import trials
 from spinsieve.survey.words import columns
-from spinsieve.tables import PathLike, read_json, write_table
 
 _FIGURES = ("status", "n_photons", "n_trials", "threshold", "kept_power", "signal_power")
 _FIGURES_OF_COST = ("cpu_seconds", "memory_mb")

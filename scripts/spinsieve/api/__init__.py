@@ -1,0 +1,1 @@
+"""The door for Python, which the `search` command uses too."""

@@ -1,0 +1,25 @@
+"""Directions on the sky, as unit vectors."""
+
+import numpy as np
+
+LIGHT_M_S = 299_792_458.0
+
+
+def direction(ra: float | np.ndarray, dec: float | np.ndarray) -> np.ndarray:
+    """The unit vector, shape (3, ...), towards a position in degrees."""
+    lon, lat = np.radians(ra, dtype=float), np.radians(dec, dtype=float)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Scalar products along the first axis.
+
+    Unlike a BLAS product, this rounds the same way wherever a photon stands in the array.
+    """
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def separation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Degrees between unit vectors; the chord keeps its digits at small angles."""
+    chord = np.sqrt(sum((a[axis] - b[axis]) ** 2 for axis in range(3)))
+    return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))

@@ -1,0 +1,176 @@
+"""Find the photons in a FITS file, and give their columns in our units."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinsieve.errors import InputError
+from spinsieve.events.clocks import Clock, number, read_clock
+from spinsieve.events.missions import MISSIONS, ORBIT_LAYOUTS, Column, Mission, identify
+from spinsieve.events.units import Unit
+from spinsieve.files.fits import Batch, Table
+
+_USUAL_NAMES = {mission.table for mission in MISSIONS}
+_BINNED = {"RATE", "COUNTS", "XECNT"}
+_ELECTRONVOLTS = {"ev": 1.0, "kev": 1e3, "mev": 1e6, "gev": 1e9, "tev": 1e12}
+_COARSEST_FLOAT32_S = 1e-3
+
+
+def holds_events(table: Table) -> bool:
+    """Whether a table has a row for each photon, unlike a light curve or an orbit."""
+    columns = table.columns.keys()
+    if not {column.name for column in _stamp(identify(table.header))} <= columns:
+        return False
+    orbit = any(set(position) <= columns for _, position in ORBIT_LAYOUTS)
+    return table.name in _USUAL_NAMES or not (orbit or columns & _BINNED or table.name == "XTE_SA")
+
+
+def find_events(path: str, tables: Sequence[Table]) -> Table:
+    """The table of photons: the one with a usual name, or else the only one with times."""
+    timed = [table for table in tables if holds_events(table)]
+    found = [table for table in timed if table.name in _USUAL_NAMES] or timed
+    if len(found) == 1:
+        return found[0]
+    names = ", ".join(table.name or "(unnamed)" for table in found or tables) or "none"
+    if found:
+        raise InputError(
+            f"{path}: several tables could hold the photons: {names}. "
+            "Name the right one, and only that one, EVENTS."
+        )
+    raise InputError(
+        f"{path}: has no binary table of photons with a TIME column (its tables: {names}). "
+        "Give an event file, not a light curve, an image or an orbit."
+    )
+
+
+def first_events(tables: Iterable[Table]) -> Table | None:
+    """The likely table of photons, without reading on through the file."""
+    return next(filter(holds_events, tables), None)
+
+
+@dataclass(frozen=True)
+class EventTable:
+    """A table of photons, with those of its mission's columns that it has.
+
+    Attributes:
+        unit_columns: The columns that tell a photon's chip or detector, where that matters.
+    """
+
+    table: Table
+    mission: Mission
+    clock: Clock
+    columns: dict[str, Column]
+    unit_columns: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: Table) -> "EventTable":
+        mission = identify(table.header)
+        columns = {key: c for key, c in mission.columns.items() if c.name in table.columns}
+        energy = columns.get("energy", Column("ENERGY"))
+        if energy.name in table.columns and table.unit(energy.name) in _ELECTRONVOLTS:
+            scale = _ELECTRONVOLTS[table.unit(energy.name)] / _ELECTRONVOLTS[mission.energy_unit]
+            columns["energy"] = Column(energy.name, scale)
+        if not {"ra", "dec"} <= columns.keys():
+            columns = {key: c for key, c in columns.items() if key not in ("ra", "dec")}
+            columns |= _tangent_plane(table)
+        for column in [*_stamp(mission), *(c for key, c in columns.items() if key != "classes")]:
+            table.require_scalar(column.name)
+        return cls(table, mission, read_clock(table, "TIME"), columns)
+
+    def telling(self, units: Iterable[Unit]) -> "EventTable":
+        """The table, set to read the columns that tell the photons of these units."""
+        return replace(self, unit_columns=tuple(sorted({unit.column for unit in units})))
+
+    @property
+    def has_sky(self) -> bool:
+        """Whether each photon has a direction."""
+        return "ra" in self.columns or "east" in self.columns
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that `batches` reads."""
+        columns = [*_stamp(self.mission), *self.columns.values()]
+        vetoes = [name for name in self.mission.vetoes if name in self.table.columns]
+        return [*(column.name for column in columns), *vetoes, *self.unit_columns]
+
+    @property
+    def corrected_for(self) -> tuple[float, float] | None:
+        """The position that a barycentring tool has left in the header."""
+        header, path = self.table.header, self.table.path
+        for ending in self.mission.position_keys if self.clock.place != "spacecraft" else ():
+            if f"RA_{ending}" in header and f"DEC_{ending}" in header:
+                return number(path, header, f"RA_{ending}"), number(path, header, f"DEC_{ending}")
+        return None
+
+    def batches(self, extra: Sequence[str] = ()) -> Iterator[Batch]:
+        """The file's columns in upper case, and `time` and those of the mission in lower case."""
+        for batch in self.table.read([*self.names, *extra]):
+            for key, column in self.columns.items():
+                batch[key] = _scaled(batch, column)
+            batch["time"] = self.time(batch)
+            if "east" in batch:
+                batch["ra"], batch["dec"] = self._deproject(batch["east"], batch["north"])
+            yield batch
+
+    def time(self, batch: Batch) -> np.ndarray:
+        """Seconds after the epoch."""
+        stamps = np.sum([_scaled(batch, column) for column in _stamp(self.mission)], axis=0)
+        if not np.all(np.abs(stamps) < 1e15):
+            raise InputError(
+                f"{self.table.path}: holds times that are missing or absurd. "
+                "Remove those rows, or fetch the file again."
+            )
+        return self.clock.seconds(stamps)
+
+    def with_resolution(self, time: np.ndarray) -> Clock:
+        """The clock, with a step no finer than the column's type can hold at these times."""
+        if self.mission.stamp or not len(time):
+            return self.clock
+        letter, unit = self.table.form("TIME")[1], self.clock.unit_s
+        step = 0.0 if letter == "D" else abs(self.table.about("TIME", "TSCAL", 1)) * unit
+        if letter == "E":
+            stamp = np.abs(time - self.clock.zero_s).max() / unit
+            step *= float(np.spacing(np.float32(stamp - self.table.about("TIME", "TZERO", 0))))
+            if step > _COARSEST_FLOAT32_S:
+                raise InputError(
+                    f"{self.table.path}: TIME is stored as float32, which rounds these times to "
+                    f"{step:.3g} s. Make the file again from the original, with TIME as float64."
+                )
+        return replace(self.clock, step_s=max(self.clock.step_s, step))
+
+    def _deproject(self, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse gnomonic projection, from radians in the tangent plane to degrees."""
+        ra, dec = (np.radians(_wcs(self.table, axis, "TCRVL")) for axis in "XY")
+        along = np.cos(dec) - north * np.sin(dec)
+        up = np.sin(dec) + north * np.cos(dec)
+        lon, lat = ra + np.arctan2(east, along), np.arctan2(up, np.hypot(east, along))
+        return np.degrees(lon), np.degrees(lat)
+
+
+def on_sky(batch: Batch) -> np.ndarray:
+    """Whether each row's RA and DEC are a direction."""
+    return np.isfinite(batch["RA"]) & (np.abs(batch["DEC"]) <= 90)
+
+
+def _stamp(mission: Mission) -> tuple[Column, ...]:
+    return mission.stamp or (Column("TIME"),)
+
+
+def _scaled(batch: Batch, column: Column) -> np.ndarray:
+    return batch[column.name].astype(float) * column.scale + column.offset
+
+
+def _wcs(table: Table, axis: str, keyword: str) -> float:
+    return number(table.path, table.header, f"{keyword}{table.columns[axis]}")
+
+
+def _tangent_plane(table: Table) -> dict[str, Column]:
+    """The sky pixels of an X-ray imager, as radians east and north of the tangent point."""
+    columns = {}
+    for key, axis, kind in (("east", "X", "RA---TAN"), ("north", "Y", "DEC--TAN")):
+        if axis not in table.columns or table.about(axis, "TCTYP") != kind:
+            return {}
+        scale = float(np.radians(_wcs(table, axis, "TCDLT")))
+        columns[key] = Column(axis, scale, -scale * _wcs(table, axis, "TCRPX"))
+    return columns

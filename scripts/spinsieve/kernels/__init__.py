@@ -1,0 +1,1 @@
+"""Compiled sums and transforms on plain arrays."""

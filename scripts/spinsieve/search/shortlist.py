@@ -1,0 +1,62 @@
+"""What a part of a search leaves behind: its best peaks, in a bounded amount of memory."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+_KEPT = {"weak": 32, "strong": 256, "roots": 32}
+
+
+class Peak(NamedTuple):
+    """A point of the `Space` with its F, the harmonic whose band it lies in, and its view."""
+
+    power: float
+    harmonic: int
+    view: int
+    point: tuple[float, ...]
+
+
+@dataclass
+class Shortlist:
+    """The result of some units of work. Adding shortlists in any grouping gives the same peaks.
+
+    Attributes:
+        weak: The best peaks of units that held nothing remarkable.
+        strong: The best peaks of `crowded_units`, which held a detection or had to leave nodes out.
+            They are kept apart, so that one pulsar's echoes cannot crowd out everything else.
+        roots: The best nodes of the first layer.
+        nodes: Observed in each layer.
+    """
+
+    weak: list[Peak] = field(default_factory=list)
+    strong: list[Peak] = field(default_factory=list)
+    roots: list[Peak] = field(default_factory=list)
+    crowded_units: list[int] = field(default_factory=list)
+    nodes: list[float] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+    def add(self, other: "Shortlist") -> None:
+        """Take in the result of later units."""
+        for name, most in _KEPT.items():
+            merged = sorted(getattr(self, name) + getattr(other, name), reverse=True)
+            # Each view keeps its own, so that the noise of one cannot crowd out another's pulsar.
+            seen: Counter[int] = Counter()
+            kept = []
+            for peak in merged:
+                seen[peak.view] += 1
+                kept += [peak] * (seen[peak.view] <= most)
+            setattr(self, name, kept)
+        self.crowded_units += other.crowded_units
+        if other.nodes:
+            mine = self.nodes or [0.0] * len(other.nodes)
+            self.nodes = [a + b for a, b in zip(mine, other.nodes, strict=True)]
+        self.cpu_seconds += other.cpu_seconds
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Shortlist":
+        """From `vars` of a shortlist, after a round trip through JSON."""
+        peaks = {
+            name: [Peak(*row)._replace(point=tuple(row[-1])) for row in values[name]]
+            for name in _KEPT
+        }
+        return cls(**{**values, **peaks})

@@ -1,0 +1,41 @@
+"""The plan for a small box: look at every coherent cell. It needs no fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spinsieve.periodicity.blocks import Noise
+from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.tree import metric_tree
+from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.pricing import price_family
+
+KEY = "exhaustive"
+
+_MARGIN = 0.9  # for the error of the transforms, and of the noise level that guides the search
+
+
+def exhaustive_plan(space: Space, weights: np.ndarray, threshold: float) -> Plan | None:
+    """It follows each cell whose corner could hold a detection. None if the cells are too many.
+
+    Args:
+        weights: A row for each time that the box is searched.
+    """
+    tree, mismatch = metric_tree(space, weights[0], 1)
+    noise = Noise.of(weights[0], np.array([0, weights.shape[1]]))
+    # A corner loses three times the mean, and each finer layer a quarter of that.
+    losses = 3 * mismatch.sum() / 4.0 ** np.arange(len(tree.branching))
+    levels = _MARGIN * threshold * np.exp(-losses)
+    parents = np.exp(-levels / 2) * np.cumprod([1, *tree.branching[:-1]])
+    start = {
+        "first": 0,
+        "nodes": [1.0, *(parents * tree.branching)],
+        "families": float(parents @ [math.ceil(n / FAMILY_SIZE) for n in tree.branching]),
+        "kept": [1.0, 1.0],
+    }
+    rules = [[(score, layer + 1)] for layer, score in enumerate(noise.score(levels).tolist())]
+    family = {"power": [0.0, threshold], "strategies": [{"rules": rules, "starts": [start]}]}
+    plans = price_family(family, space, weights, tree, [noise] * len(tree.blocks), None, threshold)
+    return replace(plans[0], power=[0.0, threshold]) if plans else None

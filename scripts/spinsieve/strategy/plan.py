@@ -1,0 +1,66 @@
+"""One source's plan of search, as `strategy.json` holds it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from spinsieve.hierarchy.strategy import Rule, Strategy
+from spinsieve.periodicity.blocks import Noise
+from spinsieve.periodicity.box import SearchBox
+from spinsieve.periodicity.tree import Tree
+from spinsieve.strategy.costs import Scan
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to search, on which grids, and when to go on.
+
+    Attributes:
+        threshold: The F of a detection.
+        first: The layer that is searched in full.
+        rules: For each layer but the last, pairs of a Gaussian score and the layer to go on to.
+        nodes: Expected in each layer, for noise.
+        power, kept: The share of signals of each F that the search reaches.
+    """
+
+    box: SearchBox
+    tree: Tree
+    threshold: float
+    first: int
+    scan: Scan
+    rules: list[list[tuple[float, int]]]
+    nodes: list[float]
+    cpu_seconds: float
+    power: list[float]
+    kept: list[float]
+
+    def kept_at(self, power: float) -> float:
+        """The share of signals with this F that the search reaches."""
+        return float(np.interp(power, self.power, self.kept))
+
+    def strategy(self, noises: list[Noise]) -> Strategy:
+        """The rules in terms of F, for photons whose layers have this noise."""
+        return Strategy(
+            tuple(
+                Rule(
+                    tuple(noise.power(np.array([score for score, _ in steps])).tolist()),
+                    tuple(target for _, target in steps),
+                )
+                for steps, noise in zip(self.rules, noises, strict=False)
+            )
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values."""
+        return {**asdict(self), "tree": self.tree.to_dict()}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Plan":
+        """The inverse of `to_dict`."""
+        parts = {
+            "box": SearchBox.from_dict(values["box"]),
+            "tree": Tree.from_dict(values["tree"]),
+            "scan": Scan(**values["scan"]),
+        }
+        return cls(**{**values, **parts})

@@ -1,0 +1,44 @@
+"""The simulated photons that stand for all sources of one shape."""
+
+import math
+
+import numpy as np
+from numpy.polynomial.legendre import legint, legval
+
+from spinsieve.periodicity.blocks import block_edges, centred, metric
+from spinsieve.strategy.sampling import Model
+from spinsieve.strategy.shape import Shape
+
+
+def model_of(shape: Shape, rng: np.random.Generator) -> Model:
+    """Photons that have that shape."""
+    time = np.sort(rng.random(shape.photons))
+    if shape.paper_price is not None:
+        edges = tuple(block_edges(time, int(n)) for n in shape.blocks)
+        steps = np.array([[n / 3, n**2 / 9] for n in shape.blocks])
+        turns = np.stack([time, time**2 / 2], axis=1) * steps[:, None, :]
+        return Model(edges, turns, np.array(shape.splits))
+
+    edges = _nested_blocks(time, shape.blocks)
+    # Sheared to right angles, smooth basis functions drift like Legendre polynomials.
+    orders = np.eye(len(shape.splits[0]))
+    basis = np.stack([legval(2 * time - 1, legint(order)) for order in orders], axis=1)
+    ones = np.ones(shape.photons)
+    layers = [
+        centred(basis, ones, cuts) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
+        for cuts, loss in zip(edges, shape.mismatch, strict=True)
+    ]
+    return Model(edges, np.array(layers), np.array(shape.splits))
+
+
+def _nested_blocks(time: np.ndarray, effective: tuple[float, ...]) -> tuple[np.ndarray, ...]:
+    """Cut each block in two, as unevenly as it takes to give each effective number."""
+    cuts, count, edges = np.array([0.0]), 1.0, []
+    for wanted in reversed(effective):
+        ratio = min(wanted / count, 2.0)
+        if ratio > 1.02:
+            share = (1 - math.sqrt(2 / ratio - 1)) / 2
+            cuts = np.sort(np.r_[cuts, cuts + share * np.diff(np.r_[cuts, 1.0])])
+            count *= ratio
+        edges.append(np.unique(np.r_[np.searchsorted(time, cuts), len(time)]))
+    return tuple(reversed(edges))

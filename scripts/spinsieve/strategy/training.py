@@ -1,0 +1,218 @@
+"""Fits the family of strategies for one shape, and measures each on paths that it has not seen.
+
+The family runs over the price of computing and, for tight budgets, over the strength of the
+signal. Nothing here depends on a real source: costs are counted in nodes.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import i0e, i1e
+from sklearn.isotonic import isotonic_regression
+
+from spinsieve.hierarchy.fitting import Fitter
+from spinsieve.hierarchy.strategy import (
+    Hierarchy,
+    Paths,
+    Strategy,
+    expected_work,
+    mixture_weights,
+    reaches_leaf,
+)
+from spinsieve.periodicity.blocks import Noise
+from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.tree import FINE_LAYERS
+from spinsieve.strategy import costs
+from spinsieve.strategy.sampling import Model, PathSampler, log_i0
+from spinsieve.strategy.shape import ABOVE_THRESHOLD, Shape
+from spinsieve.strategy.stand_in import model_of
+
+_PAPER_PATHS = 500_000
+_BLOCK_SCORES = (2.0, 4.0, 6.5, 10.0)  # standard deviations by which tilts raise a blocked F
+_MAX_JUMP = 64  # longer jumps save nothing, and would let a bright source flood the search
+
+
+def fit_family(shape: Shape) -> dict[str, Any]:
+    """The content of a cache file.
+
+    `power` is a grid of F. Each of `strategies` has `rules`, with levels as Gaussian scores, and
+    `starts`: for each sensible first layer, the work below one of its nodes, and the share `kept`
+    of signals of each `power`.
+    """
+    trainer = Trainer(shape)
+    if shape.paper_price is None:
+        strategies = list(trainer.family())
+    else:
+        strategies = [trainer.describe(trainer.paper_fits([shape.paper_price])[0], [0])]
+    return {
+        "power": trainer.grid.round(3).tolist(),
+        "noise_sd": [noise.sd for noise in trainer.noises],
+        "mismatch": shape.mismatch.sum(axis=1).tolist(),
+        "strategies": strategies,
+    }
+
+
+class Trainer:
+    """The model, the tree and the held-out paths of one shape."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        # All prices share their paths, so that cost falls steadily as the paper's lambda rises.
+        self._rng = np.random.default_rng(int(replace(shape, paper_price=None).key, 16))
+        self.model = model = model_of(shape, self._rng)
+        self.noises = [Noise.of(np.ones(model.photons), edges) for edges in model.edges]
+        self.hierarchy = self._hierarchy()
+
+        self._aims = [shape.threshold + ABOVE_THRESHOLD]
+        while 1.5 * self._aims[-1] < min(16 * math.sqrt(shape.blocks[0]), 0.8 * model.photons):
+            self._aims.append(1.5 * self._aims[-1])
+        highest = min(max(1.5 * self._aims[-1], 3 * self._aims[0]), 1.4 * model.photons)
+        self._mixture = _Mixture(model, self._aims, highest)
+
+        self._count = int(np.clip(1.6e9 / (model.photons * len(model.edges)), 25_000, 80_000))
+        # Few paths reach a layer that the strategy mostly jumps over, and its nodes count too.
+        self.held_out, signal = self._mixture.draw(self._count, self._rng, blocked=10)
+        self._signals = np.flatnonzero(signal)
+        leaves = self.held_out.values[-1, signal]
+        bins = np.floor(np.log(np.clip(leaves, 6, highest)) / 0.12)
+        _, self._bin, self._sizes = np.unique(bins, return_inverse=True, return_counts=True)
+        self.grid = np.bincount(self._bin, leaves) / self._sizes
+
+    def _hierarchy(self) -> Hierarchy:
+        shape = self.shape
+        branching = tuple(math.prod(row) for row in shape.splits)
+        if shape.paper_price is not None:
+            return Hierarchy(branching, (1.0,) * len(shape.blocks))
+        prices = tuple(costs.node_seconds(shape.photons, round(n)) for n in shape.blocks)
+        shared = costs.family_seconds(shape.photons, len(shape.splits[0]))
+        return Hierarchy(branching, prices, _MAX_JUMP, shared, FAMILY_SIZE)
+
+    def paper_fits(self, prices: list[float]) -> list[Strategy]:
+        """As in section 3: plain paths of noise, and a reward for each leaf above the threshold."""
+        sampler = PathSampler(self.model, [np.zeros(0)] * self.hierarchy.depth)
+        values, _ = sampler.draw(_PAPER_PATHS, 0, 0.0, self._rng)
+        paths = Paths(values, np.full(_PAPER_PATHS, 1 / _PAPER_PATHS))
+        fitter = Fitter(self.hierarchy, paths, bins=20_000)
+        return [fitter.fit(values[-1] >= self.shape.threshold, price) for price in prices]
+
+    def family(self) -> Iterator[dict[str, Any]]:
+        """Strategies for each aim, from thorough to frugal."""
+        tree, blocks = self.hierarchy, np.array(self.shape.blocks)
+        paths, _ = self._mixture.draw(self._count, self._rng)
+        fitter = Fitter(tree, paths)
+        rewards = [self._reward(paths, aim) for aim in (0.7 * self._aims[0], *self._aims)]
+        for index, aim in enumerate(self._aims):
+            # Weaker signals count a little, so they are not dropped where keeping them is free.
+            reward = rewards[index + 1] + 0.05 * np.mean(rewards[: index + 1], axis=0)
+            scores = aim / (2 * np.sqrt(blocks))
+            likely = int(np.abs(np.log(scores / 6)).argmin())
+            # A kept share of 1 is weighed against opening one in `sparing` nodes of that layer.
+            likely = min(likely, tree.depth - 2)
+            unit = tree.descendants(likely, tree.depth - 1) / tree.step_cost(likely, likely + 1)
+            if aim == self._aims[0]:
+                firsts = [n for n in range(tree.depth - FINE_LAYERS) if scores[n] > 1.5]
+                sparing = np.r_[np.geomspace(0.02, 200, 32), np.geomspace(300, 3e4, 8)]
+            else:
+                firsts = [n for n in range(tree.depth - FINE_LAYERS) if 3.5 < scores[n] < 11]
+                sparing = np.geomspace(0.3, 3e3, 9)
+            for factor in sparing if firsts else []:
+                yield self.describe(fitter.fit(reward, unit * factor, ordered=True), firsts)
+
+    def _reward(self, paths: Paths, aim: float) -> np.ndarray:
+        """Each leaf's likelihood of being a signal whose F is near `aim`; its mean is 1."""
+        leaves, n = paths.values[-1].astype(float), self.model.photons
+        ratio = _coherent_log_ratio(_strength(aim, n), leaves, n)
+        width = max(0.35, 0.04 * math.sqrt(aim))
+        logs = ratio - (np.sqrt(leaves) - math.sqrt(aim)) ** 2 / (2 * width**2)
+        reward = np.exp(np.minimum(logs, 600))
+        return reward / (reward @ paths.weights)
+
+    def kept(self, actions: np.ndarray, firsts: list[int]) -> dict[int, np.ndarray]:
+        """The share of signals of each F in `grid` that `actions` reach, from each first layer."""
+        reached = reaches_leaf(actions[:, self._signals])
+        shares = {first: np.bincount(self._bin, reached[first]) / self._sizes for first in firsts}
+        return {n: isotonic_regression(s, sample_weight=self._sizes) for n, s in shares.items()}
+
+    def describe(self, strategy: Strategy, firsts: list[int]) -> dict[str, Any]:
+        """The rules of a strategy, and its work and power from each of the layers `firsts`."""
+        actions = strategy.actions(self.held_out.values)
+        kept = self.kept(actions, firsts)
+        starts = []
+        for first in firsts:
+            nodes, families = expected_work(self.hierarchy, actions, self.held_out.weights, first)
+            starts.append(
+                {
+                    "first": first,
+                    "nodes": [float(f"{count:.4g}") for count in nodes],
+                    "families": float(f"{families:.4g}"),
+                    "kept": kept[first].round(4).tolist(),
+                }
+            )
+        rules = [
+            list(
+                zip(noise.score(np.array(rule.levels)).round(4).tolist(), rule.targets, strict=True)
+            )
+            for rule, noise in zip(strategy.rules, self.noises, strict=False)
+        ]
+        return {"rules": rules, "starts": starts}
+
+
+class _Mixture:
+    """Noise, tilts about each blocked layer (which show the cost), and about the leaf (power)."""
+
+    def __init__(self, model: Model, aims: list[float], highest: float) -> None:
+        n, leaf = model.photons, len(model.edges) - 1
+        blocked = []
+        for edges in model.edges:
+            blocks = Noise.of(np.ones(n), edges).blocks
+            excess = [2 * score * math.sqrt(blocks) for score in _BLOCK_SCORES]
+            blocked.append(np.array([_strength(power, n) for power in excess if len(edges) > 2]))
+        self._sampler = PathSampler(model, blocked)
+
+        ladder = np.geomspace(5, highest, math.ceil(math.log(highest / 5) / 0.2))
+        self._signals = np.array([_strength(power, n) for power in (*ladder, *aims)])
+        tilts = [(layer, k) for layer, strengths in enumerate(blocked) for k in strengths]
+        self._components = [(leaf, 0.0), *tilts, *((leaf, k) for k in self._signals)]
+        shares = np.r_[
+            0.06,
+            np.full(len(tilts), 0.3 / max(len(tilts), 1)),
+            np.full(len(ladder), 0.25 / len(ladder)),
+            0.3 if len(aims) < 5 else 0.1,
+            np.full(len(aims) - 1, 0.045),
+        ]
+        self._shares = shares / shares.sum()
+
+    def draw(
+        self, count: int, rng: np.random.Generator, blocked: float = 1.0
+    ) -> tuple[Paths, np.ndarray]:
+        """Weighted paths, and which of them were tilted about the leaf.
+
+        Tilts about blocked layers get `blocked` times their usual share.
+        """
+        shares = self._shares.copy()
+        shares[1 : -len(self._signals)] *= blocked
+        counts = np.ceil(shares * count).astype(int)
+        total, n = counts.sum(), self._sampler.model.photons
+        values, weights = [], []
+        for size, (layer, strength) in zip(counts, self._components, strict=True):
+            part, tilted = self._sampler.draw(size, layer, strength, rng)
+            coherent = _coherent_log_ratio(self._signals[:, None], part[-1].astype(float), n)
+            ratios = np.vstack([np.zeros(size), tilted, coherent])
+            values.append(part)
+            weights.append(mixture_weights(ratios, counts / total) * size / total)
+        signal = np.arange(total) >= counts[: -len(self._signals)].sum()
+        return Paths(np.hstack(values), np.hstack(weights)), signal
+
+
+def _coherent_log_ratio(strength: Any, power: np.ndarray, photons: int) -> np.ndarray:
+    return log_i0(strength * np.sqrt(power * photons / 2)) - photons * log_i0(strength)
+
+
+def _strength(power: float, photons: int) -> float:
+    """The von Mises strength that adds `power` to the coherent F of these photons."""
+    resultant = min(math.sqrt(power / (2 * photons)), 0.9)
+    return brentq(lambda k: i1e(k) / i0e(k) - resultant, 0, 10)

@@ -1,0 +1,243 @@
+"""What a workflow must know before any job runs: each job's settings, files and size.
+
+Results carry a *stamp*, a hash of all that they were made from. Comparing stamps finds a stale
+result even where Snakemake's own records are gone.
+"""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from spinsieve.catalog.faults import raise_faults
+from spinsieve.catalog.sources import load_survey
+from spinsieve.errors import InputError
+from spinsieve.events.archive import is_indexable
+from spinsieve.photons.peek import peek
+from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, archive_files
+from spinsieve.strategy.estimate import Estimate, estimate
+from spinsieve.survey.known import read_known
+from spinsieve.survey.words import some_of
+from spinsieve.workflow.method import STAGES, VERSIONS
+
+RESULTS = Path("results")
+DEMO = archive_files("demo")
+
+_OF_THE_SURVEY = ("candidates.*", "sources.*", "report.html", "par", "plots")
+_THREADED_SECONDS = 15  # shorter searches gain more from running side by side
+_USUAL_PHOTONS = 1000
+_JOB_SECONDS = 2.5  # CPU time of the three jobs of a source, apart from the search
+
+
+def stamp_of(*parts: Any) -> str:
+    """A short hash of JSON values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def survey_files() -> list[Path]:
+    """Those of the results that follow from the sources' own."""
+    return [path for pattern in _OF_THE_SURVEY for path in RESULTS.glob(pattern)]
+
+
+class Survey:
+    """The sources of a config, by id.
+
+    Users' files are not inputs of the jobs. Their sizes and dates are settings instead, so that a
+    missing file fails its own source alone, and a file replaced by an older one is noticed.
+    """
+
+    def __init__(self, user: Mapping[str, Any], require_events: bool = True) -> None:
+        self.demo = not user.get("catalog")
+        if self.demo:
+            user = {**user, "events": [str(p) for p in DEMO.events], "orbit": str(DEMO.orbit)}
+        self.config, sources = load_survey(user, DEMO_CATALOG, require_events=require_events)
+        self.sources = {source["id"]: source for source in sources}
+        self._jobs: dict[tuple[str, str], dict[str, Any]] = {}
+        self._archives: dict[int, dict[str, str]] = {}
+        self._estimates: dict[str, Estimate] = {}
+        self.unsized: set[str] = set()
+
+    def check(self) -> None:
+        """Raise together all that is past a limit, or wrong with the table of known pulsars."""
+        faults = []
+        for key, source in self.sources.items():
+            try:
+                self.estimate(key)
+            except InputError as error:
+                faults.append(f"{source['name']}: {error}")
+        raise_faults(faults)
+        if known := self.config["flags"]["known_pulsars"]:
+            read_known(known)
+
+    def _fingerprint(self, path: str | None) -> list[Any]:
+        if self.demo or not path or not os.path.isfile(path):
+            return [path]
+        status = os.stat(path)
+        return [path, status.st_size, status.st_mtime_ns]
+
+    def _shared(self, kind: str) -> list[str]:
+        return self.config[kind] if isinstance(self.config[kind], list) else []
+
+    @cached_property
+    def indexes(self) -> dict[str, dict[str, str]]:
+        """For `events` and `orbit`: the shared files worth indexing, by the name of their index."""
+        return self._indexes(VERSIONS["index"])
+
+    def _indexes(self, version: int) -> dict[str, dict[str, str]]:
+        worth = {"events": is_indexable, "orbit": os.path.isfile}
+        return {
+            kind: {
+                stamp_of(version, self._fingerprint(path)): path
+                for path in self._shared(kind)
+                if self.demo or test(path)
+            }
+            for kind, test in worth.items()
+        }
+
+    def archives_of(self, key: str, version: int = VERSIONS["index"]) -> dict[str, str]:
+        """For `events` and `orbit`, where a source reads the shared files: a name for their set."""
+        if version not in self._archives:
+            self._archives[version] = {
+                kind: stamp_of(list(names), [*map(self._fingerprint, self._shared(kind))])
+                for kind, names in self._indexes(version).items()
+            }
+        photons, names = self.sources[key]["photons"], self._archives[version]
+        return {kind: name for kind, name in names.items() if photons[f"shared_{kind}"]}
+
+    def settings(self, stage: str, key: str) -> dict[str, Any]:
+        """Of one of a source's three stages."""
+        source = self.sources[key]
+        if stage == "preprocess":
+            # Hundreds of shared files are listed once, in their archive, and not in each job.
+            return {"photons": {**source["photons"], **dict.fromkeys(self.archives_of(key))}}
+        if stage == "strategy":
+            return {"box": source["box"], "strategy": self.config["strategy"]}
+        return {"name": source["name"], "candidates": self.config["search"]["candidates"]}
+
+    def stamp(
+        self, stage: str, key: str, settings: Mapping[str, Any], versions: Mapping[str, int]
+    ) -> str:
+        """Of a stage with these settings and versions, and the files as they are today.
+
+        Earlier results are recognised by this too, so it must keep giving their stamps.
+        """
+        if stage != "preprocess":
+            return stamp_of(versions[stage], settings)
+        photons, archives = settings["photons"], self.archives_of(key, versions["index"])
+        own = [*(photons["events"] or []), photons["ephemeris"]]
+        own += photons["orbit"] if isinstance(photons["orbit"], list) else []
+        return stamp_of(versions[stage], photons, archives, [*map(self._fingerprint, own)])
+
+    def job(self, stage: str, key: str) -> dict[str, Any]:
+        """The `settings` of a stage, with their `stamp` for today."""
+        if (stage, key) not in self._jobs:
+            settings = self.settings(stage, key)
+            stamp = self.stamp(stage, key, settings, VERSIONS)
+            self._jobs[stage, key] = {**settings, "stamp": stamp}
+        return self._jobs[stage, key]
+
+    def stamps(self, key: str) -> dict[str, str]:
+        """Those of a source's current result."""
+        return {stage: self.job(stage, key)["stamp"] for stage in STAGES}
+
+    def roster(self) -> list[dict[str, Any]]:
+        """What `aggregate` must know of each source: who it is, and its stamps for today."""
+        return [
+            {
+                "source": source["name"],
+                "id": key,
+                "ra": source["photons"]["ra"],
+                "dec": source["photons"]["dec"],
+                "n_trials": self.estimate(key).n_trials,
+                "stamps": self.stamps(key),
+            }
+            for key, source in self.sources.items()
+        ]
+
+    @cached_property
+    def aggregation(self) -> dict[str, Any]:
+        """The settings of `aggregate`, with their `stamp`."""
+        flags = self.config["flags"]
+        settings = {"roster": self.roster(), "alpha": self.config["alpha"], "flags": flags}
+        known = flags["known_pulsars"] and os.stat(flags["known_pulsars"]).st_mtime_ns
+        stamps = [entry["stamps"] for entry in settings["roster"]]
+        stamp = stamp_of(VERSIONS["aggregate"], stamps, self.config["alpha"], flags, known)
+        return {**settings, "stamp": stamp}
+
+    def _extent(self, key: str) -> tuple[float, int]:
+        found = None if self.demo else peek(self.sources[key]["photons"])
+        if found is None and not self.demo:
+            self.unsized.add(key)
+        days = DEMO_DAYS if self.demo else self.config["simulate"]["days"]
+        return found or (days * 86400.0, _USUAL_PHOTONS)
+
+    def estimate(self, key: str) -> Estimate:
+        """A source's search, sized from the headers of its files."""
+        if key not in self._estimates:
+            source, (span, photons) = self.sources[key], self._extent(key)
+            weighted = source["photons"]["weights"] in (None, "psf")
+            settings = len(source["photons"]["mu"]) if weighted else 1
+            strategy = self.config["strategy"]
+            self._estimates[key] = estimate(source["box"], strategy, span, photons, settings)
+        return self._estimates[key]
+
+    def cpu_seconds(self, key: str) -> float:
+        """An estimate for all three stages of a source."""
+        return self.estimate(key).cpu_seconds + _JOB_SECONDS
+
+    def shards(self, key: str) -> int:
+        """Into how many jobs a source's search is split; 0 where it is not."""
+        ratio = self.estimate(key).cpu_seconds / self.config["search"]["shard_seconds"]
+        return math.ceil(ratio) if ratio > 1 else 0
+
+    def threads(self, key: str) -> int:
+        """Of a job that searches this source."""
+        long = self.estimate(key).cpu_seconds > _THREADED_SECONDS
+        return self.config["search"]["threads"] if long else 1
+
+    def minutes(self, key: str) -> int:
+        """A time limit for a job that searches this source: thrice the estimate, and start-up."""
+        return 2 + math.ceil(3 * self.estimate(key).cpu_seconds / max(self.shards(key), 1) / 60)
+
+    def simulated(self) -> list[dict[str, Any]]:
+        """The sources as the simulator needs them: without the files that it is about to write."""
+        files = ("events", "orbit", "shared_orbit")
+        return [
+            {**source, "photons": {**source["photons"], **dict.fromkeys(files)}}
+            for source in self.sources.values()
+        ]
+
+    def injected(self) -> list[str]:
+        """The ids of the sources of the `injection` target."""
+        names = self.config["injection"]["sources"]
+        return [key for key, s in self.sources.items() if not names or s["name"] in names]
+
+    def forecast(self) -> str:
+        """The survey's size in a few lines, for a dry-run."""
+        estimates = [self.estimate(key) for key in self.sources]
+        trials = sum(each.n_trials for each in estimates)
+        hours = sum(each.cpu_seconds for each in estimates) / 3600
+        budget = self.config["strategy"]["max_cpu_seconds"]
+        lines = {
+            "Sources": f"{len(estimates):,}",
+            "Trials": f"{trials:.2g}",
+            "Survey threshold": f"F > {2 * math.log(trials / self.config['alpha']):.1f}",
+            "CPU-hours": f"{hours:.3g} searching, and {len(estimates) * _JOB_SECONDS / 3600:.2g} "
+            "to start jobs and preprocess",
+            "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
+        }
+        if bound := sum(each.cpu_seconds >= budget for each in estimates):
+            lines["Budget"] = f"strategy.max_cpu_seconds limits {bound:,} source(s)"
+        if self.unsized:
+            days = self.config["simulate"]["days"]
+            lines["Not sized"] = (
+                f"{len(self.unsized):,} source(s) without readable headers count as "
+                f"{_USUAL_PHOTONS:,} photons over {days:g} days. Check the files of "
+                + some_of([s["name"] for key, s in self.sources.items() if key in self.unsized])
+            )
+        body = "".join(f"  {label:<18}{text}\n" for label, text in lines.items())
+        return f"The whole survey, from file headers (the target `plan` refines this):\n{body}"

@@ -1,0 +1,143 @@
+"""Each compiled kernel against its twin in plain NumPy."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import i0, i1
+
+from searching import blocked_power, even_times
+from spinsieve.kernels.direct import Siblings, coherent_power, coherent_sums, unit_weights
+from spinsieve.kernels.harmonics import binned_sums, fourier_series
+from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.slides import SlideScan
+from spinsieve.periodicity.blocks import block_edges
+from spinsieve.strategy.sampling import Model, PathSampler
+
+SPAN = 1e6
+cases = given(
+    seed=st.integers(0, 2**32 - 1),
+    photons=st.integers(3, 700),
+    blocks=st.sampled_from([1, 2, 16, 300]),
+    dimensions=st.integers(2, 5),
+    count=st.integers(1, 16),
+)
+quickly = settings(max_examples=25, deadline=None)
+
+
+def problem(seed, photons, blocks, dimensions):
+    rng = np.random.default_rng(seed)
+    t = even_times(rng, photons, SPAN) - SPAN / 2
+    basis = np.stack([t, *(t**2 / 2 * np.cos(k * t / SPAN) for k in range(dimensions - 1))], axis=1)
+    points = rng.uniform(-1e-9, 0, (8, dimensions))
+    points[:, 0] = rng.uniform(1, 700, 8)
+    return rng, basis, rng.random(photons) ** 3 + 0.01, block_edges(t, blocks), points
+
+
+@quickly
+@cases
+def test_direct_sums(seed, photons, blocks, dimensions, count):
+    rng, basis, weights, edges, points = problem(seed, photons, blocks, dimensions)
+    offsets = rng.normal(size=(count, dimensions)) / np.abs(basis).max(axis=0)
+    offsets -= offsets[::-1].copy()
+    found = Siblings(offsets, basis, edges)(points[:5], unit_weights(weights))
+    expected = [blocked_power(point + offsets, basis, weights, edges) for point in points[:5]]
+    assert found == pytest.approx(np.array(expected), abs=0.01)
+    coherent = blocked_power(points, basis, weights)
+    assert coherent_power(points, basis, weights) == pytest.approx(coherent, abs=0.01)
+
+
+@quickly
+@cases
+def test_transform_of_pairs(seed, photons, blocks, dimensions, count):
+    rng, basis, weights, edges, points = problem(seed, photons, blocks, dimensions)
+    step, bins = rng.uniform(0.2, 2.5) * blocks / SPAN, 35 + count  # long lags wrap round
+    scan = PairScan(basis, unit_weights(weights), edges, step, 64, bins)
+    scan(points, 0.0)  # leaves nothing behind
+    origins = points[: 1 + count % 8][::-1]
+    hits = scan(origins, -9.0).astype(float)
+    assert len({(h[0], h[2]) for h in hits}) == len(hits) == len(origins) * bins
+
+    nodes = origins[hits[:, 0].astype(int)]
+    nodes[:, 0] += step * hits[:, 2]
+    expected = blocked_power(nodes, basis, weights, edges)
+    assert hits[:, 3] == pytest.approx(expected, abs=0.02 * expected.max() + 0.03)
+    assert len(scan(origins, 2.5)) == (hits[:, 3] >= 2.5).sum()
+
+
+@quickly
+@cases
+def test_sliding_spectra(seed, photons, blocks, dimensions, count):
+    rng, basis, weights, edges, points = problem(seed, photons, blocks, dimensions)
+    step, bins = rng.uniform(0.2, 2.5) * blocks / SPAN, 150 + count
+    rows = np.outer(np.arange(count) - (count - 1) / 2, np.eye(dimensions)[1] / SPAN**2)
+    shifts = rng.integers(-9, 10, (count, len(edges) - 1))
+    scan = SlideScan(basis, unit_weights(weights), edges, step, 256, bins, rows, shifts)
+    hits = scan(points[:1], -9.0)
+    found = np.full((count, bins), np.nan)
+    found[hits[:, 1].astype(int), hits[:, 2].astype(int)] = hits[:, 3]
+
+    middle = points[0] - rows[0] + np.outer(np.arange(-9, bins + 9) * step, np.eye(dimensions)[0])
+    phasors = weights * np.exp(2j * np.pi * (middle @ basis.T))
+    spectra = 2 * np.abs(np.add.reduceat(phasors, edges[:-1], axis=1)) ** 2 / (weights @ weights)
+    index = 9 + shifts[:, None, :] + np.arange(bins)[:, None]
+    expected = spectra[index, np.arange(len(edges) - 1)].sum(axis=2)
+    assert found == pytest.approx(expected, abs=0.03 * expected.max())
+
+
+@pytest.fixture(scope="module")
+def model():
+    t = np.linspace(-0.5, 0.5, 96)
+    edges = tuple(block_edges(t, blocks) for blocks in (4, 2, 1))
+    turns = np.array([np.stack([0.5 * n * t, n * t**2], axis=1) for n in (4, 2, 1)])
+    return Model(edges, turns, np.array([[2, 2], [2, 2]]))
+
+
+@pytest.mark.parametrize(("layer", "strength"), [(0, 0.0), (0, 0.6), (2, 0.8)])
+def test_simulated_paths(model, layer, strength):
+    rng, count = np.random.default_rng(2), 6000
+    sampler = PathSampler(model, [np.array([0.3]), np.zeros(0), np.array([0.2, 0.5])])
+    power, ratios = (x.astype(float) for x in sampler.draw(count, layer, strength, rng))
+
+    offsets = np.einsum("plk,ljk->lpj", model.random_paths(count, rng), model.turns)
+    sizes = np.diff(model.edges[layer])
+    means = np.repeat(rng.random((count, len(sizes))), sizes, axis=1)
+    turns = rng.vonmises(0, strength, (count, 96)) / (2 * np.pi) + means - offsets[layer]
+    sums = [
+        np.abs(np.add.reduceat(np.exp(2j * np.pi * (turns + offset)), edges[:-1], axis=1))
+        for offset, edges in zip(offsets, model.edges, strict=True)
+    ]
+    twin = np.array([(s**2).sum(axis=1) * 2 / 96 for s in sums])
+    blocked = np.log(i0(0.3 * sums[0])).sum(axis=1) - 96 * np.log(i0(0.3))
+
+    for ours, theirs in [
+        *zip(power, twin, strict=True),
+        (ratios[0], blocked),
+        (power.prod(0), twin.prod(0)),
+    ]:
+        assert ours.mean() == pytest.approx(
+            theirs.mean(), abs=4 * theirs.std() * (2 / count) ** 0.5
+        )
+    coherent = np.log(i0(0.5 * np.sqrt(48 * power[2]))) - 96 * np.log(i0(0.5))
+    assert ratios[2] == pytest.approx(coherent, abs=1e-3)
+    if layer == 2:
+        expected = 2 + 2 * 95 * (i1(strength) / i0(strength)) ** 2
+        assert power[2].mean() == pytest.approx(expected, abs=4 * power[2].std() / count**0.5)
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 1003])
+def test_sums_and_series_over_harmonics_match_their_twins(count):
+    rng = np.random.default_rng(count)
+    turns, weights = rng.uniform(-1e5, 1e5, count), rng.normal(size=count)
+    phasors = np.exp(2j * np.pi * np.outer(turns % 1, np.arange(1, 21)))
+    edges = np.sort(np.r_[0, rng.integers(0, count, 5), count])
+    twin = [weights[a:b] @ phasors[a:b] for a, b in pairwise(edges)]
+    assert binned_sums(turns, weights, 20, edges) == pytest.approx(np.array(twin), abs=1e-7)
+    terms = rng.normal(size=40).view(complex)
+    assert fourier_series(turns, terms) == pytest.approx((phasors @ terms).real, abs=1e-7)
+
+    basis, points = np.c_[turns, weights], rng.normal(size=(11, 2))
+    twin = np.exp(2j * np.pi * points @ basis.T) @ weights
+    assert coherent_sums(points, basis, weights.astype("f4")) == pytest.approx(twin, abs=0.05)
