@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     snakemake: Any = None
 
 with job(snakemake.log[0]) as log:
-    from spinsieve.survey.aggregate import aggregate
+    from spinsieve.workflow.aggregation import aggregate
 
     partial = snakemake.rule == "partial"
     so_far = [Path(f"results/partial_{name}.parquet") for name in ("candidates", "sources")]

@@ -1,5 +1,6 @@
 """Rule `export`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spinsieve.workflow.jobs import job
@@ -10,7 +11,9 @@ if TYPE_CHECKING:
 with job(snakemake.log[0]):
     from spinsieve.survey.ephemeris import write_ephemerides
     from spinsieve.survey.export import export_table
+    from spinsieve.survey.results import Folder, Merged
 
     for name in ("candidates", "sources"):
         export_table(snakemake.input[name], *snakemake.output[name])
-    write_ephemerides(snakemake.input.candidates, snakemake.output.par)
+    merged = Merged.read(snakemake.input.candidates, snakemake.input.sources)
+    write_ephemerides(merged.detections, Folder(Path("results")), snakemake.output.par)

@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     snakemake: Any = None
 
 with job(snakemake.log[0], snakemake.wildcards.id):
-    from spinsieve.workflow.stages import search_source
+    from spinsieve.workflow.stages import search_whole
 
-    search_source(
+    search_whole(
         snakemake.input.times,
         snakemake.input.strategy,
         snakemake.output[0],

@@ -1,5 +1,7 @@
 import os
+import shutil
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -25,3 +27,13 @@ def data_dir():
     if not os.environ.get("SPINSIEVE_TEST_DATA"):
         pytest.skip("SPINSIEVE_TEST_DATA is not set")
     return Path(os.environ["SPINSIEVE_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    """A folder into which a wheel of this checkout is unpacked, as pip would."""
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(folder)]
+    subprocess.run(build, cwd=Path(__file__).parents[1], check=True, capture_output=True)
+    shutil.unpack_archive(next(folder.glob("*.whl")), folder / "site", "zip")
+    return folder / "site"

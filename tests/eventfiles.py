@@ -6,6 +6,7 @@ import numpy as np
 from astropy.io import fits
 
 from spinsieve.catalog.config import load_config
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.photons.preprocess import preprocess
 
 EPOCH = {"MJDREFI": 51910, "MJDREFF": 7.428703703703703e-4}
@@ -52,7 +53,7 @@ def orbit_file(path, time, scale=1.0):
 def read(*paths, ra=83.633, dec=22.0145, orbit=None, indexes=(), **changes):
     orbit = [str(path) for path in orbit] if isinstance(orbit, list) else orbit
     source = {"ra": ra, "dec": dec, "events": [str(path) for path in paths], "orbit": orbit}
-    return preprocess({**_DEFAULTS, "mjd_ref": None, **source, **changes}, *indexes)
+    return preprocess(PhotonSettings.from_dict({**_DEFAULTS, **source, **changes}), *indexes)
 
 
 def offline_pint():

@@ -20,10 +20,10 @@ from pathlib import Path
 import numpy as np
 from scipy import fft, optimize, stats
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity import trials
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
-from spinsieve.photons.data import Detector, Photons
+from spinsieve.photons.data import Detector, Observation, Photons
 
 DAY = 86_400.0
 NO_INTERVALS = np.empty((0, 2))
@@ -464,7 +464,7 @@ class Source:
             framed(time, self.instrument.frame_s),
             weights[None],
             epoch=(55000, 0.0),
-            info=info,
+            info=Observation(**info),
             detectors=(Detector(self.window.good if self.listed else None, resolution),),
         )
 

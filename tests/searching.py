@@ -7,6 +7,7 @@ import tempfile
 import numpy as np
 
 from spinsieve.candidates.finding import find
+from spinsieve.catalog.settings import StrategySettings
 from spinsieve.photons.data import Photons
 from spinsieve.strategy.choosing import choose
 
@@ -20,7 +21,7 @@ YEAR = 31_557_600.0
 def settings(**changes):
     """The `strategy` section of the config."""
     usual = {"method": "default", "threshold": None, "keep_power": 0.95, "lambda": None}
-    return {**usual, "max_cpu_seconds": 600, "cache": CACHE, **changes}
+    return StrategySettings.from_dict({**usual, "max_cpu_seconds": 600, "cache": CACHE, **changes})
 
 
 def photons_at(time, weights=None, **fields):
@@ -64,7 +65,7 @@ def search(photons, box, **changes):
     """The plan, the rows above its threshold, and all rows."""
     plan = choose(photons, box, settings(**changes)).plan
     rows = find(photons, plan)
-    return plan, [row for row in rows if row["power"] >= plan.threshold], rows
+    return plan, [row for row in rows if row.power >= plan.threshold], rows
 
 
 def binomial_bound(share, count, sigmas=3.5):

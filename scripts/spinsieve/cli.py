@@ -55,13 +55,14 @@ def _parser() -> argparse.ArgumentParser:
     # Otherwise argparse takes -1e-10 and -05:30:00 for options.
     search._negative_number_matcher = re.compile(r"-\.?\d")
     search.add_argument("events", nargs="+", help="event files or lists of barycentred times")
-    search.add_argument("--ra", required=True, help="ICRS, in degrees or as hh:mm:ss")
-    search.add_argument("--dec", required=True, help="ICRS, in degrees or as dd:mm:ss")
+    search.add_argument("--ra", help="ICRS, in degrees or as hh:mm:ss; raw times need it")
+    search.add_argument("--dec", help="ICRS, in degrees or as dd:mm:ss")
     search.add_argument("--orbit", nargs="+", help="spacecraft files, or geocenter")
     search.add_argument("--harmonics", nargs="+", help="of the spin, at which to look for power")
     for name, meaning in _COLUMNS.items():
         search.add_argument(f"--{name.replace('_', '-')}", metavar="VALUE", help=meaning)
     search.add_argument("--configfile", help="for all other settings")
+    search.add_argument("--output", metavar="DIR", help="for tables, plots and .par files")
     search.set_defaults(action=_search)
     return parser
 
@@ -81,20 +82,21 @@ def _run(arguments: list[str]) -> None:
 
 def _search(options: argparse.Namespace) -> None:
     single_threaded_blas()
-    from spinsieve.api.single import search_one
+    from spinsieve.api.loading import from_files
+    from spinsieve.api.searching import search_one, user_cache
+    from spinsieve.catalog.keywords import source_from
 
     user: dict[str, Any] = read_config_file(options.configfile) if options.configfile else {}
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spinsieve"
     if isinstance(strategy := user.get("strategy") or {}, dict):
-        user["strategy"] = {"cache": str(cache), **strategy}
-    user["events"] = options.events
-    if options.orbit:
-        user["orbit"] = options.orbit
-    row = {"name": Path(options.events[0]).name, "ra": options.ra, "dec": options.dec}
-    row |= {name: value for name in _COLUMNS if (value := getattr(options, name))}
-    if options.harmonics:
-        row["harmonics"] = " ".join(options.harmonics)
+        user["strategy"] = {"cache": user_cache(), **strategy}
+    names = ("events", "orbit", "ra", "dec", "harmonics", *_COLUMNS)
+    keywords = {name: getattr(options, name) or None for name in names}
+    source = source_from({**keywords, "name": Path(options.events[0]).name}, user)
 
     logging.getLogger("spinsieve").addHandler(logging.NullHandler())  # warnings come at the end
-    show_progress(row["name"])
-    print(search_one(row, user), end="")
+    if not (bar := sys.stderr.isatty()):
+        show_progress(source.name)
+    results = search_one(source, from_files(source.photons), bar)
+    print(results)
+    if options.output:
+        results.write(options.output)

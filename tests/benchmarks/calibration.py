@@ -8,7 +8,7 @@ import numpy as np
 from problems import paper, with_error
 from spinsieve.candidates.finding import find
 from spinsieve.candidates.upper_limits import CONFIDENCE, effective_photons, upper_limit
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.simulate.pulsars import double, sinusoid
 from spinsieve.survey.injection import inject, random_spin, run_trials
@@ -28,11 +28,9 @@ for profile, fraction in ((sinusoid, 0.36), (sinusoid, 0.8), (double, 0.22), (do
     for _ in range(count):
         spin = random_spin(inner, rng)
         row = find(inject(weighted, space, spin, fraction, profile, rng), plan, least=1)[0]
-        if row["power"] >= plan.threshold:
-            signal = row["harmonic"] / round(row["harmonic"] * row["f"] / spin[0])
-            found = signal * np.array(
-                [[row["f"], row["fdot"]], [row["f_error"], row["fdot_error"]]]
-            )
+        if row.power >= plan.threshold:
+            signal = row.harmonic / round(row.harmonic * row.f / spin[0])
+            found = signal * np.array([[row.f, row.fdot], [row.f_error, row.fdot_error]])
             misses.append(np.abs(found[0] - spin) / found[1])
     f, fdot = (with_error(hits, len(misses)) for hits in (np.array(misses) < 1).sum(axis=0))
     print(

@@ -151,7 +151,7 @@ def merge():
         roster.append({"id": source["id"], "stamps": metadata["stamps"]})
     Path("merge.py").write_text(
         "from spinsieve.catalog.config import load_config\n"
-        "from spinsieve.survey.aggregate import aggregate\n"
+        "from spinsieve.workflow.aggregation import aggregate\n"
         "from spinsieve.report.page import write_report\n"
         "files, config = ('many/candidates.parquet', 'many/sources.parquet'), load_config({})\n"
         f"roster = {roster!r}\n"

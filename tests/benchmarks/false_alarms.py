@@ -11,8 +11,8 @@ from problems import Problem, with_error
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from searching import YEAR, even_times, flickering_times, orbiting, photons_at, windowed_times
 from spinsieve.candidates.finding import find
+from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity import trials
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 
 SPAN = 14 * 86400
@@ -51,9 +51,7 @@ for name, (draw, box) in CASES.items():
         photons = draw(rng)
         n_trials = trials.count_trials(Space.of(photons, box), photons.weights)
         rows = find(photons, plan, least=1)
-        alarms += any(
-            10 ** row["log10_p_single"] * n_trials <= 0.05 and not row["flag"] for row in rows
-        )
+        alarms += any(10**row.log10_p_single * n_trials <= 0.05 and not row.flag for row in rows)
     first = plan.tree.blocks[plan.first]
     print(
         f"{name}: {with_error(alarms, sets)} ({n_trials:.1e} trials, from {first} blocks)",

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from spinsieve.candidates.finding import find, load_kernels
+from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.config import load_config
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.catalog.settings import PhotonSettings, StrategySettings
 from spinsieve.photons.data import Photons
 from spinsieve.photons.preprocess import preprocess
 from spinsieve.simulate.paper_study import BOX, even_photons
@@ -31,7 +32,7 @@ class Problem:
 
     def choice(self, **changes):
         settings = {**DEFAULTS["strategy"], "threshold": self.threshold, "cache": CACHE.name}
-        return choose(self.photons, self.box, {**settings, **changes})
+        return choose(self.photons, self.box, StrategySettings.from_dict({**settings, **changes}))
 
     def without_pulsar(self):
         """With each time moved by a few seconds: the same gaps and weights, but only noise."""
@@ -42,8 +43,7 @@ class Problem:
 
 def photons_of(events, ra, dec, **changes):
     source = {"ra": ra, "dec": dec, "events": [str(events)], "orbit": None, "mjd_ref": None}
-    shared = {"shared_events": False, "shared_orbit": False}
-    return preprocess({**DEFAULTS["photons"], **source, **shared, **changes})
+    return preprocess(PhotonSettings.from_dict({**DEFAULTS["photons"], **source, **changes}))
 
 
 def data_file(name):

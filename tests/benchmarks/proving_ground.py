@@ -25,7 +25,7 @@ from pathlib import Path
 
 import numpy as np
 
-from problems import DEFAULTS, with_error
+from problems import Problem, with_error
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from realistic import INSTRUMENTS, VARIABILITIES, WINDOWS, Labels, catalog_shapes, draw
@@ -60,7 +60,7 @@ class Answer:
 
 def answer(photons, box, cache):
     """Run the search. Nothing else here calls it."""
-    choice = choosing.choose(photons, box, {**DEFAULTS["strategy"], "cache": str(cache)})
+    choice = Problem(photons, box).choice(cache=str(cache))
     plan = choice.plan
     load_kernels(plan.scan.method)
     search = prepare(photons, plan)
@@ -69,7 +69,7 @@ def answer(photons, box, cache):
     found = findings_of(photons, search, shortlist)
     seconds = time.process_time() - start
     level = math.log10(ALPHA / choice.n_trials)
-    detections = [row for row in found.rows if not row["flag"] and row["log10_p_single"] <= level]
+    detections = [row for row in found.rows if not row.flag and row.log10_p_single <= level]
     reach, limit, spins = found.reach, math.nan, (box.f_min, box.f_max)
     if reach:
         limit = reach.upper_limit(plan.threshold, plan.power, plan.kept)
@@ -81,17 +81,17 @@ def relation(case, row):
     """What a row is to the pulsar: its spin, a multiple, an alias or a stray."""
     if not case.truth:
         return "stray"
-    close = max(1 / (case.photons.span * row["harmonic"]), SIGMAS * np.nan_to_num(row["f_error"]))
+    close = max(1 / (case.photons.span * row.harmonic), SIGMAS * np.nan_to_num(row.f_error))
     spins = (1, 2) if case.truth.repeats_twice else (1,)
     for name, ratios in (("spin", spins), ("multiple", RATIOS)):
-        if any(abs(row["f"] - r * case.spin) <= close for r in ratios):
+        if any(abs(row.f - r * case.spin) <= close for r in ratios):
             return name
     wait = case.probe - case.photons.middle
-    found, true = wait * (row["f"] + row["fdot"] * wait / 2), case.source.pulsar.turns(case.probe)
+    found, true = wait * (row.f + row.fdot * wait / 2), case.source.pulsar.turns(case.probe)
     signs = (1, -1) if case.source.instrument.frame_s else (1,)
     passed = max(
         abs(np.exp(2j * np.pi * (h * found - sign * k * true)).mean()) ** 2
-        for h in {1, row["harmonic"]}
+        for h in {1, row.harmonic}
         for k in ALIAS_HARMONICS
         for sign in signs
     )
@@ -167,10 +167,10 @@ def case_text(case):
 
 def row_text(case, row, detected):
     return (
-        f"{'*' * detected}{row['f']:.8g} Hz h{row['harmonic']} F={row['power']:.0f} "
-        f"net={row['net_power']:.0f} noise={row['noise_level']:.2f} "
-        f"log10p={row['log10_p_single']:.1f} {relation(case, row)}"
-        + (f" [{row['flag']}]" if row["flag"] else "")
+        f"{'*' * detected}{row.f:.8g} Hz h{row.harmonic} F={row.power:.0f} "
+        f"net={row.net_power:.0f} noise={row.noise_level:.2f} "
+        f"log10p={row.log10_p_single:.1f} {relation(case, row)}"
+        + (f" [{row.flag}]" if row.flag else "")
     )
 
 

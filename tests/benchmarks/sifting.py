@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import realistic
 from realistic import Pulsar, Source
 from spinsieve.candidates.finding import findings_of, load_kernels, prepare
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.catalog.box import SearchBox
 
 PHOTONS = 900_000
 SHARP = realistic.normalised(realistic.peak(0, 30) + 0.6 * realistic.peak(0.42, 30))

@@ -80,12 +80,12 @@ def main():
             timed_search(problem.photons, plan) for _ in range(5 if plan.cpu_seconds < 5 else 1)
         ]
         ours, top = float(np.median([run[1] for run in runs])), runs[0][0][0]
-        signals = sum(row["power"] >= plan.threshold for row in runs[0][0])
+        signals = sum(row.power >= plan.threshold for row in runs[0][0])
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         exhaustive = baseline(problem)
         per_node = exhaustive / exhaustive_grid(problem)[1] * 1e9
         print(f"{name}: {len(problem.photons)} photons, kept power {kept_power(plan):.3f}")
-        print(f"  spinsieve {ours:.3g} s; {signals} signal(s), the best at {top['f']:.7f} Hz")
+        print(f"  spinsieve {ours:.3g} s; {signals} signal(s), the best at {top.f:.7f} Hz")
         print(f"  peak memory so far, with the fit: {memory:.0f} MB")
         print(f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node): {exhaustive / ours:.0f}x")
         for label, seconds in rivals(problem) if name == "paper" else ():

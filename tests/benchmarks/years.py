@@ -10,10 +10,10 @@ import numpy as np
 from problems import Problem, photons_of, with_error
 from spinsieve.candidates.finding import prepare
 from spinsieve.candidates.upper_limits import effective_photons, upper_limit
+from spinsieve.catalog.box import SearchBox
 from spinsieve.events.directions import direction
 from spinsieve.hierarchy.strategy import Rule, Strategy
 from spinsieve.periodicity.blocks import Noise, block_edges
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import FINE_LAYERS, metric_tree
 from spinsieve.simulate import spacecraft

@@ -4,27 +4,27 @@ import pytest
 
 from eventfiles import read
 from searching import search
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.trials import log10_p
 
 
 def detections(photons, box):
     plan, _, rows = search(photons, box)
-    return [r for r in rows if not r["flag"] and r["log10_p_single"] <= log10_p(plan.threshold)]
+    return [r for r in rows if not r.flag and r.log10_p_single <= log10_p(plan.threshold)]
 
 
 def test_ngc_300_ulx_1_in_three_visits(data_dir):
     photons = read(data_dir / "ngc300/events.evt", ra=13.770208, dec=-37.695417)
     (row,) = detections(photons, SearchBox(0.01, 0.3, -1e-7, 1e-7, (1, 2)))
-    assert row["f"] == pytest.approx(0.0502162, abs=min(3 * row["f_error"], 1e-4))
-    assert row["pulsed_fraction"] == pytest.approx(0.42, abs=0.06)
+    assert row.f == pytest.approx(0.0502162, abs=min(3 * row.f_error, 1e-4))
+    assert row.pulsed_fraction == pytest.approx(0.42, abs=0.06)
 
 
 def test_swift_j0243_through_its_flicker(data_dir):
     photons = read(data_dir / "j0243/events.evt.gz", ra=40.91843, dec=61.43438)
     (row,) = detections(photons, SearchBox(0.01, 1, 0, 0, (1, 2)))
-    assert 0.1017 < row["f"] < 0.1021
-    assert row["noise_level"] > 2
+    assert 0.1017 < row.f < 0.1021
+    assert row.noise_level > 2
 
 
 def test_a_gamma_ray_burst_is_no_pulsar(data_dir):

@@ -11,8 +11,8 @@ from realistic import Instrument, Pulsar, Source, Variability, Window
 from searching import binomial_bound, even_times, photons_at, settings, windowed_times
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.finding import findings_of, prepare
-from spinsieve.periodicity.box import SearchBox
-from spinsieve.photons.data import Detector
+from spinsieve.catalog.box import SearchBox
+from spinsieve.photons.data import Detector, Observation
 from spinsieve.simulate.pulsars import double, pulsed_times
 from spinsieve.strategy.choosing import choose
 
@@ -28,9 +28,9 @@ class Result:
         found = findings_of(photons, search, search.run(search.shard()))
         self.rows, self.reach, self.warnings = found.rows, found.reach, " ".join(found.warnings)
         level = math.log10(ALPHA / choice.n_trials)
-        self.strong = [row for row in self.rows if row["log10_p_single"] <= level]
-        self.detections = [row for row in self.strong if not row["flag"]]
-        self.spins, self.span = [row["f"] for row in self.detections], photons.span
+        self.strong = [row for row in self.rows if row.log10_p_single <= level]
+        self.detections = [row for row in self.strong if not row.flag]
+        self.spins, self.span = [row.f for row in self.detections], photons.span
 
     @property
     def limit(self):
@@ -109,8 +109,8 @@ def test_a_pulsar_beside_it_is_one_detection_at_its_spin(kind, strength):
     source = source.with_strength(Pulsar(f, 0.9, shape), strength)
     result = Result(source.photons(np.random.default_rng(2)), *box)
     assert len(result.spins) == 1
-    assert result.spins[0] == pytest.approx(f, abs=4 * result.detections[0]["f_error"])
-    assert result.detections[0]["f_error"] < 0.01 * f
+    assert result.spins[0] == pytest.approx(f, abs=4 * result.detections[0].f_error)
+    assert result.detections[0].f_error < 0.01 * f
 
 
 def test_a_pruned_search_is_not_crowded_by_the_window_or_by_flicker():
@@ -128,16 +128,16 @@ def test_the_window_does_not_rename_a_pulsar():
     source = Source(DROPOUTS, 20_000, pulsar=Pulsar(6 / 11.3, 0.5))
     result = Result(source.photons(np.random.default_rng(4)), 0.05, 1)
     assert result.is_at(6 / 11.3)
-    assert result.detections[0]["pulsed_fraction"] == pytest.approx(0.5, abs=0.04)
+    assert result.detections[0].pulsed_fraction == pytest.approx(0.5, abs=0.04)
 
 
 def test_a_name_outside_the_box_is_said_aloud():
     rng = np.random.default_rng(5)
     photons = photons_at(pulsed_times(even_times(rng, 2000, 1e4), 2.3456, 0, 0.6, rng, double))
     (outside,), (inside,) = (Result(photons, *box).detections for box in ((4, 6), (2, 3)))
-    assert outside["f"] == pytest.approx(inside["f"], abs=1e-5)
-    assert "outside the searched 4 to 6 Hz" in outside["note"]
-    assert inside["note"] == ""
+    assert outside.f == pytest.approx(inside.f, abs=1e-5)
+    assert "outside the searched 4 to 6 Hz" in outside.note
+    assert inside.note == ""
 
 
 def test_a_pulsar_that_shines_only_in_a_burst_is_found():
@@ -154,9 +154,9 @@ def test_the_error_covers_the_aliases_of_two_visits():
             np.random.default_rng(seed)
         )
         (row,) = Result(photons, 0.53, 0.56).detections
-        assert "alias" in row["note"]
-        assert row["f_error"] < 1e-4
-        covered += abs(row["f"] - 0.5432) < row["f_error"]
+        assert "alias" in row.note
+        assert row.f_error < 1e-4
+        covered += abs(row.f - 0.5432) < row.f_error
     assert covered / count > 0.68 - binomial_bound(0.68, count, 2.5)
 
 
@@ -169,9 +169,11 @@ def test_the_dither_is_flagged_and_hides_no_pulsar(pulsar):
         Window(np.array([[0, 4e4]]), on_chip), 20_000, pulsar=Pulsar(0.0123, pulsar / 8)
     )
     photons = source.photons(np.random.default_rng(7))
-    result = Result(replace(photons, info={"dither_periods_s": [707.1, 1000.0]}), 5e-4, 0.05)
+    result = Result(
+        replace(photons, info=Observation(dither_periods_s=[707.1, 1000.0])), 5e-4, 0.05
+    )
     assert result.is_at(*[0.0123] * pulsar)
-    flagged = [1 / row["f"] for row in result.strong if row["flag"] == artefacts.DITHER]
+    flagged = [1 / row.f for row in result.strong if row.flag == artefacts.DITHER]
     assert sorted(flagged[:2]) == pytest.approx([707.1, 1000], rel=0.01)
     assert result.reach is None
     assert ("dither" in result.warnings) != pulsar
@@ -210,7 +212,7 @@ def test_a_pulsar_at_the_upper_limit_is_found_where_that_is_hardest(kind):
     for seed in range(count):
         result = Result(source.photons(np.random.default_rng(seed)), box[0], min(box[1], 6.8))
         level = -empty.plan.threshold / (2 * np.log(10))
-        found += any(row["log10_p_single"] < level and not row["flag"] for row in result.rows)
+        found += any(row.log10_p_single < level and not row.flag for row in result.rows)
     assert found / count >= 0.95 - binomial_bound(0.95, count)
 
 

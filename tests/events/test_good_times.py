@@ -52,7 +52,7 @@ def test_a_units_table_binds_its_photons_alone(tmp_path, telescope, columns, eve
     assert np.array_equal(photons.time, TIMES[IN_OWN])
     assert listed(photons) == [EARLY, LATE]
     assert np.array_equal(photons.detector, ODD[IN_OWN])
-    assert not photons.info["warnings"]
+    assert not photons.info.warnings
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_tables_whose_photons_cannot_be_told_drop_none(tmp_path, columns, one, t
     photons = photons_with(tmp_path, "XMM", columns, (*one, [[0, 10]]), (*two, LATE))
     assert len(photons) == len(TIMES)
     assert photons.detectors[0].good_times is None
-    assert "drop none" in photons.info["warnings"][0]
+    assert "drop none" in photons.info.warnings[0]
     assert listed(photons_with(tmp_path, "XMM", columns, (*one, EARLY), (*two, LATE))) == [ALL]
 
 

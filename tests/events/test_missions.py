@@ -47,7 +47,7 @@ def test_x_ray_layouts(tmp_path, expected, telescope, column, kev, orbit):
     positions = write(tmp_path / "a.orb", table("ORBIT", keywords, TIME=ROWS, **orbit))
     photons = read(events, orbit=[positions], emin_kev=kev[500], emax_kev=kev[1500])
     assert photons.time == pytest.approx(expected[500:1501], abs=1e-7, rel=0)
-    assert bool(photons.info["clock_error_s"]) == (telescope in ("NuSTAR", "SWIFT"))
+    assert bool(photons.info.clock_error_s) == (telescope in ("NuSTAR", "SWIFT"))
 
 
 def test_another_missions_orbit_is_refused(tmp_path):
@@ -117,7 +117,7 @@ def test_real_chandra_and_gapped_fermi_files(data_dir):
     chandra = read(data_dir / "chandra/events.fits", orbit="geocenter", emin_kev=0.5, emax_kev=2)
     energy = fits.getdata(data_dir / "chandra/events.fits", "EVENTS")["energy"]
     assert len(chandra) == pytest.approx(((energy >= 500) & (energy <= 2000)).sum(), abs=5)
-    assert chandra.info["clock_step_s"] == 0.44104
+    assert chandra.info.clock_step_s == 0.44104
 
     orbit = [data_dir / "j0030/week323_spacecraft.fits"]
     path = data_dir / "j0030/week323_events.fits"

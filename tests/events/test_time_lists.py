@@ -74,7 +74,7 @@ def test_seconds_without_a_date_are_searched_with_a_warning(tmp_path):
     photons = read(tmp_path / "list.parquet")
     assert np.array_equal(photons.time, SECONDS)
     assert (photons.epoch, photons.observer) == ((0, 0.0), None)
-    assert "MJD 0" in photons.info["warnings"][0]
+    assert "MJD 0" in photons.info.warnings[0]
 
 
 @pytest.mark.parametrize(

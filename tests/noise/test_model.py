@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 import realistic
 from realistic import Instrument, Pulsar, Source
 from searching import binomial_bound, even_times, photons_at
+from spinsieve.catalog.box import SearchBox
 from spinsieve.events.intervals import merge
 from spinsieve.noise.clock import measured_tick
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.level import POISSON, Level
 from spinsieve.noise.model import noise_models
 from spinsieve.noise.views import views_of
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.photons.data import Detector
 

@@ -5,11 +5,11 @@ import pytest
 from scipy.stats import norm
 
 from searching import YEAR, binomial_bound, even_times, orbiting, photons_at, windowed_times
+from spinsieve.catalog.box import SearchBox
 from spinsieve.kernels.direct import Siblings, unit_weights
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges, metric
-from spinsieve.periodicity.box import SearchBox
-from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.space import Space, bands_of
 from spinsieve.periodicity.spacing import MISMATCH, even_steps
 from spinsieve.periodicity.tree import metric_tree, mismatches
 
@@ -87,5 +87,5 @@ def test_sigma(sigma):
 
 
 def test_harmonics_share_their_overlap_only_where_the_drifts_nest():
-    assert SearchBox(1, 40, -1, 0, (1, 2)).bands() == [(1, 1, 2), (2, 2, 80)]
-    assert SearchBox(1, 40, -2, -1, (1, 2)).bands() == [(1, 1, 40), (2, 2, 80)]
+    assert bands_of(SearchBox(1, 40, -1, 0, (1, 2))) == [(1, 1, 2), (2, 2, 80)]
+    assert bands_of(SearchBox(1, 40, -2, -1, (1, 2))) == [(1, 1, 40), (2, 2, 80)]

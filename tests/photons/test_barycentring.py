@@ -69,7 +69,7 @@ def test_a_geocentre_is_within_the_orbit_of_gtbary(data_dir):
     rough = read(data_dir / "geminga/events_raw.fits", orbit="geocenter", **place)
     exact = read(data_dir / "geminga/events_bary.fits", **place)
     assert 0.01 < np.abs(rough.time - exact.time).max() < 0.0233
-    assert "without an orbit" in rough.info["warnings"][0]
+    assert "without an orbit" in rough.info.warnings[0]
 
 
 def test_times_are_corrected_exactly_once(tmp_path, raw, orbit):
@@ -91,11 +91,11 @@ def test_times_are_corrected_exactly_once(tmp_path, raw, orbit):
 def test_barycentred_for_another_position_is_a_warning(tmp_path):
     keywords = BARYCENTRED | {"RA_OBJ": 83.633, "DEC_OBJ": 22.0145}
     path = write(tmp_path / "a.fits", table("EVENTS", keywords, TIME=START + 3e3 * (TIMES - START)))
-    assert not read(path).info["warnings"]
+    assert not read(path).info.warnings
     moved = read(path, ra=83.643)
-    assert "turns" in moved.info["warnings"][0]
+    assert "turns" in moved.info.warnings[0]
     # 33 arcseconds along the ecliptic, over nearly a year.
-    assert 0.02 < moved.info["position_delay_s"] < 2 * 33.4 * 2.42e-3
+    assert 0.02 < moved.info.position_delay_s < 2 * 33.4 * 2.42e-3
 
 
 def test_a_hole_in_the_orbit(tmp_path, raw, orbit):
@@ -106,7 +106,7 @@ def test_a_hole_in_the_orbit(tmp_path, raw, orbit):
     photons = read(raw, orbit=holed)
     lost = ((TIMES > START + 3030) & (TIMES < START + 5400)) | (rows[-1] + 30 < TIMES)
     assert photons.time == pytest.approx(read(raw, orbit=orbit).time[~lost], abs=1e-6, rel=0)
-    assert lost.sum() in photons.info["dropped"].values()
+    assert lost.sum() in photons.info.dropped.values()
     assert len(read(last, orbit=holed)) == 1
 
 

@@ -90,7 +90,7 @@ def test_each_camera_keeps_its_resolution(tmp_path):
     photons = read(write(tmp_path / "a.fits", slow), write(tmp_path / "b.fits", fast))
     steps = np.array([each.resolution_s for each in photons.detectors])
     assert steps[photons.detector].tolist() == [2.6, 0.0734] * 1000
-    assert photons.info["clock_step_s"] == 0.0734
+    assert photons.info.clock_step_s == 0.0734
 
 
 @pytest.mark.parametrize("where", [0, 1, 2])
@@ -99,10 +99,10 @@ def test_the_frame_time_is_a_resolution_and_moves_nothing(tmp_path, where):
     path = write(tmp_path / "a.fits", events(keywords=XMM | {"TIMEPIXR": 0.0}), exposure)
     fits.setval(path, "FRMTIME", value=73, ext=where)
     photons = read(path)
-    assert photons.detectors[0].resolution_s == photons.info["clock_step_s"] == 0.073
+    assert photons.detectors[0].resolution_s == photons.info.clock_step_s == 0.073
     assert np.array_equal(photons.time, TIMES)
     fits.setval(path, "DATAMODE", value="TIMING", ext=1)
-    assert read(path).info["clock_step_s"] == 3e-5
+    assert read(path).info.clock_step_s == 3e-5
 
 
 def test_a_chip_in_a_window_mode_has_its_own_frame_time(tmp_path):
@@ -129,7 +129,7 @@ def test_a_list_is_as_fine_as_its_rounding(tmp_path):
 )
 def test_dither_periods(tmp_path, keywords, periods):
     path = write(tmp_path / "a.fits", events(keywords=BARYCENTRED | keywords))
-    assert read(path).info["dither_periods_s"] == periods
+    assert read(path).info.dither_periods_s == periods
 
 
 @pytest.mark.parametrize("version", [1, tables.FORMAT_VERSION])

@@ -43,7 +43,7 @@ def test_stamps_move_to_the_middle_of_their_bin_once(path, pixel):
     write(path, events(more={"TIMEDEL": 0.1, "TIMEPIXR": pixel}))
     assert_as_base(read(path), TIMES + (0.5 - pixel) * 0.1)
     assert_as_base(read(path, bin_center=False))
-    assert read(path).info["clock_step_s"] == 0.1
+    assert read(path).info.clock_step_s == 0.1
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_good_time_intervals_are_merged_and_losses_counted(path):
     photons, t = read(write(path, events(), untidy)), TIMES - START
     kept = (t <= 4000) | ((t >= 6000) & (t <= 9000))
     assert_as_base(photons, TIMES[kept])
-    assert photons.info["dropped"]["outside the good time intervals"] == (~kept).sum()
+    assert photons.info.dropped["outside the good time intervals"] == (~kept).sum()
 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30)), max_size=12))

@@ -3,13 +3,14 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from eventfiles import offline_pint, pint_toas, read
 from searching import search
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.catalog.box import SearchBox
 from spinsieve.report import noise
 from spinsieve.survey.ephemeris import ephemeris
 from surveys import Folder
@@ -30,12 +31,12 @@ def test_pint_folds_the_ephemeris_to_our_h(tmp_path):
     # From 2 arcseconds off, so that the fitted position matters.
     photons = read(path, ra=7.6148, dec=4.8612, weights="PSRJ0030+0451")
     box = SearchBox(205.530698, 205.5307, -1e-15, 0, position_error=(0.001, 0.001, 0))
-    row = {**search(photons, box)[1][0], "source": "PSR J0030+0451"}
+    row = replace(search(photons, box)[1][0], source="PSR J0030+0451")
     (tmp_path / "a.par").write_text(ephemeris(row, photons))
 
     turns = get_model(tmp_path / "a.par").phase(pint_toas(path), abs_phase=False).frac.value
-    assert row["h_test"] > 500
-    assert hmw(turns.astype(float), photons.weights[0]) == pytest.approx(row["h_test"], rel=0.01)
+    assert row.h_test > 500
+    assert hmw(turns.astype(float), photons.weights[0]) == pytest.approx(row.h_test, rel=0.01)
 
 
 def test_the_expected_best_of_noise_allows_for_pruning():

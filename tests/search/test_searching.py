@@ -17,12 +17,13 @@ from searching import (
     windowed_times,
 )
 from spinsieve.candidates.finding import find, findings_of, prepare
+from spinsieve.catalog.box import SearchBox
 from spinsieve.errors import InputError
 from spinsieve.hierarchy.strategy import observed
 from spinsieve.kernels.direct import unit_weights
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import metric_tree
+from spinsieve.photons.data import Observation
 from spinsieve.search import running
 from spinsieve.search.shortlist import Shortlist
 from spinsieve.search.walk import Nodes, Walker
@@ -71,9 +72,7 @@ def test_finds_what_an_exhaustive_search_finds(choice):
         if best[0] > 47.4:
             top = find(photons_at(time), plan)[0]
             detected += 1
-            agreed += bool(
-                abs(top["f"] - best[1]) * PAPER_SPAN < 0.3 and top["power"] > best[0] - 0.3
-            )
+            agreed += bool(abs(top.f - best[1]) * PAPER_SPAN < 0.3 and top.power > best[0] - 0.3)
     assert detected >= 7
     assert agreed >= detected - 1  # of which each is lost with a chance under 5%
 
@@ -140,7 +139,7 @@ def test_budget_and_price_choose_along_the_curve(choice):
 def test_threads_shards_and_resuming_change_nothing(choice, tmp_path, monkeypatch, caplog):
     photons = photons_at(pulsed_times(noise(0).time, 17.3, -2e-11, 0.4, np.random.default_rng(3)))
     whole = find(photons, choice.plan)
-    assert whole[0]["f"] == pytest.approx(17.3, abs=1 / PAPER_SPAN)
+    assert whole[0].f == pytest.approx(17.3, abs=1 / PAPER_SPAN)
     assert repr(find(photons, choice.plan, threads=3)) == repr(whole)
 
     run, merged = prepare(photons, choice.plan), Shortlist()
@@ -186,7 +185,7 @@ def test_false_alarms_are_at_the_stated_level():
     # At a level of one half, 400 sets tell a right count of trials from one that is twice off.
     level = plan.threshold - 2 * np.log(10)
     for seed in range(count):
-        alarms += find(noise(seed, 300), plan, least=1)[0]["power"] >= level
+        alarms += find(noise(seed, 300), plan, least=1)[0].power >= level
     assert 0.1 < alarms / count <= 1 - np.exp(-0.5) + binomial_bound(0.4, count)
 
 
@@ -196,33 +195,38 @@ def test_dense_photons_are_found_by_sliding():
     plan, strong, _ = search(photons_at(time), SearchBox(3, 4, -1e-9, 0), threshold=47.4)
     assert plan.scan.method == "slides"
     assert plan.scan.group > 1
-    assert strong[0]["f"] == pytest.approx(3.3, abs=1 / PAPER_SPAN)
-    assert strong[0]["fdot"] == pytest.approx(-7e-10, abs=4 / PAPER_SPAN**2)
+    assert strong[0].f == pytest.approx(3.3, abs=1 / PAPER_SPAN)
+    assert strong[0].fdot == pytest.approx(-7e-10, abs=4 / PAPER_SPAN**2)
 
 
 def test_ten_years_to_a_kilohertz_is_estimated_and_then_refused():
     box = {"f_min": 1, "f_max": 1000, "fdot_min": -5e-11, "fdot_max": 0, "harmonics": [1, 2]}
-    assert estimate(box, settings(), 10 * YEAR, 1000).cpu_seconds == 600
+    assert estimate(SearchBox.from_dict(box), settings(), 10 * YEAR, 1000).cpu_seconds == 600
     photons = photons_at(even_times(np.random.default_rng(7), 1000, 10 * YEAR))
     with pytest.raises(InputError, match="max_cpu_seconds"):
         choose(photons, SearchBox.from_dict(box), settings(max_cpu_seconds=5))
     with pytest.raises(InputError, match="limit"):
-        estimate({**box, "fdot_min": -1.0, "f_max": 1e4}, settings(), 30 * YEAR, 1000)
+        estimate(
+            SearchBox.from_dict({**box, "fdot_min": -1.0, "f_max": 1e4}),
+            settings(),
+            30 * YEAR,
+            1000,
+        )
 
 
 def test_the_estimate_is_near_the_plan(choice):
     box = {"f_min": 1, "f_max": 40, "fdot_min": -5e-11, "fdot_max": 0, "harmonics": [1]}
-    rough = estimate(box, settings(threshold=47.4), PAPER_SPAN, 1072)
+    rough = estimate(SearchBox.from_dict(box), settings(threshold=47.4), PAPER_SPAN, 1072)
     assert 1 / 2 < rough.cpu_seconds / choice.plan.cpu_seconds < 2
     assert 1 / 2 < rough.n_trials / choice.n_trials < 2
 
 
 def test_cautions():
     time = even_times(np.random.default_rng(8), 500, YEAR)
-    assert "position_error" in cautions(orbiting(time), BOX, error_given=False)[0]
-    assert not cautions(orbiting(time), BOX, error_given=True)
-    assert not cautions(orbiting(time / 50), BOX, error_given=False)
-    assert "Nyquist" in cautions(photons_at(time, info={"clock_step_s": 0.1}), BOX, True)[0]
-    unclocked = photons_at(time, info={"clock_error_s": 1e-3})
-    assert not cautions(unclocked, BOX, True)
-    assert "clock file" in cautions(unclocked, replace(BOX, f_max=400), True)[0]
+    assert "position_error" in cautions(orbiting(time), BOX)[0]
+    assert not cautions(orbiting(time), replace(BOX, position_is_exact=True))
+    assert not cautions(orbiting(time / 50), BOX)
+    assert "Nyquist" in cautions(photons_at(time, info=Observation(clock_step_s=0.1)), BOX)[0]
+    unclocked = photons_at(time, info=Observation(clock_error_s=1e-3))
+    assert not cautions(unclocked, BOX)
+    assert "clock file" in cautions(unclocked, replace(BOX, f_max=400))[0]

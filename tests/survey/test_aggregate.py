@@ -7,30 +7,32 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.table import SCHEMA
+from spinsieve.candidates.upper_limits import Reach
 from spinsieve.errors import InputError
-from spinsieve.files.arrow import from_rows
-from spinsieve.files.tables import read_json, read_table, write_json, write_table
-from spinsieve.survey.aggregate import aggregate
+from spinsieve.files.tables import read_json, read_table, write_json
 from spinsieve.survey.planning import survey_curve
+from spinsieve.survey.source_result import SourceResult, Summary, write_result
+from spinsieve.workflow.aggregation import aggregate
 
 
 def merged(folder, sources, frequencies=(), stamps=None, partial=False):
     """`sources` gives each name's declination, frequency and power."""
     roster = []
     for name, (dec, f, power) in sources.items():
-        row = dict.fromkeys(SCHEMA.names, 0) | {"source": name, "flag": "", "harmonic": 1}
-        row |= {"f": f, "dec": dec, "power": power, "log10_p_single": -power / 2 / math.log(10)}
-        row["note"] = ""
-        summary = {"source": name, "status": "ok", "n_trials": 1e9, "n_effective": 1e3}
-        summary |= {"span_s": 1e6, "mission": "Fermi-LAT", "warnings": ""}
-        metadata = {"summary": summary, "noise_curve": {"power": [1], "kept": [1]}, "stamps": {}}
-        write_table(
-            folder / "sources" / name / "candidates.parquet", from_rows([row], SCHEMA), metadata
-        )
+        fields = dict.fromkeys(SCHEMA.names, 0) | {"source": name, "flag": "", "note": ""}
+        fields |= {"f": f, "dec": dec, "power": power, "harmonic": 1}
+        row = Candidate(**fields | {"log10_p_single": -power / 2 / math.log(10)})
+        known = {"source": name, "ra": 0, "dec": dec, "span_s": 1e6, "mission": "Fermi-LAT"}
+        summary = Summary(status="ok", n_trials=1e9, **known)
+        result = SourceResult(summary, [row], [], {"power": [1], "kept": [1]}, Reach(1e3))
+        write_result(folder / "sources" / name / "candidates.parquet", result, {"stamps": {}})
         entry = {
             "source": name,
             "id": name,
+            "ra": 0,
+            "dec": dec,
             "n_trials": 5e9,
             "stamps": (stamps or {}).get(name, {}),
         }

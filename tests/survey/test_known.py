@@ -1,6 +1,7 @@
 """Candidates are matched to known pulsars across epochs and harmonics, and to nothing else."""
 
-import pyarrow as pa
+from types import SimpleNamespace
+
 import pytest
 
 from spinsieve.errors import InputError
@@ -24,7 +25,7 @@ TABLES = {
 def match(folder, table, f, dec=22.0):
     (folder / "known.csv").write_text(table)
     row = {"source": "A", "ra": 83.6, "dec": dec, "f": f, "epoch_mjd": EPOCH}
-    return match_known(pa.Table.from_pylist([row]), {"A": 1e6}, folder / "known.csv")[0]
+    return match_known([SimpleNamespace(**row)], {"A": 1e6}, folder / "known.csv")[0]
 
 
 @pytest.mark.parametrize("form", TABLES)
@@ -53,7 +54,7 @@ def test_a_spin_beats_a_nearer_pulsars_harmonic(tmp_path):
 
 
 def test_without_a_table_nothing_is_known():
-    assert match_known(pa.table({"f": [1.0, 2.0]}), {}, None) == ["", ""]
+    assert match_known([SimpleNamespace(f=f) for f in (1.0, 2.0)], {}, None) == ["", ""]
 
 
 @pytest.mark.parametrize(

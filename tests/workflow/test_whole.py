@@ -104,13 +104,10 @@ def test_x_ray_pulsars_and_a_text_list(data_dir, tmp_path, cache):
         assert row.f == pytest.approx(spins[row.source], abs=0.1 / spans[row.source])
 
 
-def test_a_wheel_carries_the_library_and_the_workflow(tmp_path):
-    run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path)], cwd=ROOT)
-    site = tmp_path / "site"
-    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
-    assert (site / "spinsieve/py.typed").exists()
-    assert list(site.glob("spinsieve-*.dist-info/licenses/LICENSE"))
-    installed = {"cwd": tmp_path, "env": {"PYTHONPATH": str(site)}}
+def test_a_wheel_carries_the_library_and_the_workflow(wheel, tmp_path):
+    assert (wheel / "spinsieve/py.typed").exists()
+    assert list(wheel.glob("spinsieve-*.dist-info/licenses/LICENSE"))
+    installed = {"cwd": tmp_path, "env": {"PYTHONPATH": str(wheel)}}
     where = [sys.executable, "-c", "import spinsieve.shipped as s; print(s.ROOT)"]
-    assert run(where, **installed).strip() == str(site / "spinsieve/workflow_files")
+    assert run(where, **installed).strip() == str(wheel / "spinsieve/workflow_files")
     assert "demo_sky" in run([*SPINSIEVE, "run", "-n"], **installed)

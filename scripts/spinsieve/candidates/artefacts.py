@@ -1,5 +1,6 @@
 """Recognises periodic power that comes from the instrument, not from a spin."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -36,7 +37,7 @@ class Lines:
         dither_periods: In seconds, in pairs, for the two axes; none where the pointing is steady.
     """
 
-    def __init__(self, model: NoiseModel, dither_periods: list[float]) -> None:
+    def __init__(self, model: NoiseModel, dither_periods: Sequence[float]) -> None:
         self._model, self._dither = model, np.zeros(0)
         if dither_periods:
             axes = 1 / np.array(dither_periods)

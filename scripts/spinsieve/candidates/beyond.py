@@ -11,8 +11,8 @@ import numpy as np
 
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.upper_limits import effective_photons
+from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.shortlist import Peak
 
@@ -47,7 +47,7 @@ def followed(
     if power < needed:
         return peak, box
 
-    wider = replace(space, box=holding(box or space.box, point / peak.harmonic, span))
+    wider = space.with_box(holding(box or space.box, point / peak.harmonic, span))
     top, power = Climber(model).climb(point, lambda p: wider.limits_at(peak.harmonic, p))
     if power < needed:
         return peak, box

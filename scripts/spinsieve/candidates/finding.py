@@ -1,10 +1,10 @@
 """From photons and a plan to rows of candidates."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.describe import describe
 from spinsieve.candidates.reach import reach_of
 from spinsieve.candidates.refine import Climber
@@ -32,7 +32,7 @@ class Findings:
         warnings: About that limit.
     """
 
-    rows: list[dict[str, Any]]
+    rows: list[Candidate]
     reach: Reach | None
     warnings: list[str]
 
@@ -58,15 +58,15 @@ def prepare(photons: Photons, plan: Plan, threads: int = 1) -> Search:
 def findings_of(photons: Photons, search: Search, shortlist: Shortlist, least: int = 5) -> Findings:
     """Sift a finished search."""
     threshold = search.plan.threshold
-    signals = Sifter(search, photons.info.get("dither_periods_s") or []).sift(shortlist, least)
+    signals = Sifter(search, photons.info.dither_periods_s).sift(shortlist, least)
     climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
     rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
-    order = np.argsort([row["log10_p_single"] for row in rows], kind="stable")
-    ranked = [{**rows[index], "rank": rank} for rank, index in enumerate(order, start=1)]
+    order = np.argsort([row.log10_p_single for row in rows], kind="stable")
+    ranked = [replace(rows[index], rank=rank) for rank, index in enumerate(order, start=1)]
     return Findings(ranked, *reach_of(search.models, signals, threshold))
 
 
-def find(photons: Photons, plan: Plan, least: int = 5, threads: int = 1) -> list[dict[str, Any]]:
+def find(photons: Photons, plan: Plan, least: int = 5, threads: int = 1) -> list[Candidate]:
     """Search the whole box in one go, and give the rows."""
     search = prepare(photons, plan, threads)
     return findings_of(photons, search, search.run(search.shard()), least).rows

@@ -1,33 +1,20 @@
 """Folds photons at a candidate's printed values."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.kernels.direct import coherent_power
 from spinsieve.kernels.harmonics import harmonic_sums
+from spinsieve.periodicity.solution import Solution
+from spinsieve.periodicity.space import seconds_of, turns_of
 from spinsieve.photons.data import Photons
-from spinsieve.photons.delays import shift_position
 
 H_HARMONICS = 20
 
 
-def _seconds(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
-    moved = (row["ra"], row["dec"]) != (photons.ra, photons.dec)
-    time = shift_position(photons, row["ra"], row["dec"]) if moved else photons.time
-    return time - (row["epoch_mjd"] - photons.epoch[0] - photons.epoch[1]) * 86400
-
-
-def turns(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
-    """Rotations from the epoch to each photon, for a row of a table of candidates."""
-    t = _seconds(photons, row)
-    return t * (row["f"] + t * (row["fdot"] / 2 + t * row["fddot"] / 6))
-
-
-def phases(photons: Photons, row: Mapping[str, Any]) -> np.ndarray:
+def phases(photons: Photons, solution: Solution) -> np.ndarray:
     """Each photon's phase of the spin, from 0 to 1."""
-    return turns(photons, row) % 1
+    return turns_of(photons, solution) % 1
 
 
 def harmonic_powers(turns: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
@@ -65,11 +52,11 @@ def pulsed_fraction(depths: np.ndarray) -> float:
 
 
 def power_plane(
-    photons: Photons, row: Mapping[str, Any], f_offsets: np.ndarray, fdot_offsets: np.ndarray
+    photons: Photons, row: Candidate, f_offsets: np.ndarray, fdot_offsets: np.ndarray
 ) -> np.ndarray:
     """F at the row's harmonic for offsets of its spin; shape (fdot_offsets, f_offsets)."""
-    t = _seconds(photons, row)
-    basis = row["harmonic"] * np.stack([t, t**2 / 2, phases(photons, row)], axis=1)
+    t = seconds_of(photons, row)
+    basis = row.harmonic * np.stack([t, t**2 / 2, phases(photons, row)], axis=1)
     f, fdot = np.meshgrid(f_offsets, fdot_offsets)
     points = np.stack([f.ravel(), fdot.ravel(), np.ones(f.size)], axis=1)
-    return coherent_power(points, basis, photons.weights[row["weight_setting"]]).reshape(f.shape)
+    return coherent_power(points, basis, photons.weights[row.weight_setting]).reshape(f.shape)

@@ -1,22 +1,18 @@
 """What a peak is: which drift, alias and spin it has, or which artefact it is."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.aliases import MOST_TRIED, best_alias
 from spinsieve.candidates.beyond import followed, holding
 from spinsieve.candidates.dips import find_dip
-from spinsieve.candidates.refine import Climber, refined
+from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.shortlist import Peak
 
-_AS_GOOD = 9.0  # a loss of F that three standard deviations explain
-_SAME_TOP = 0.1  # a loss of F that is no more than the climb's own error
 _EDGE = 1e-3  # the share of its frequency by which a peak may lie outside a harmonic's band
 _CLOCK_PHOTONS = 2000  # to which the clock's own frequency is fitted
 _MIRRORED = 0.8  # the least share of a peak's power that its mirror image has
@@ -59,7 +55,7 @@ def identify(
 
 
 def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:
-    peak, space = signal.peak, replace(climber.space, box=signal.box or climber.space.box)
+    peak, space = signal.peak, climber.space.with_box(signal.box)
     point, signal.aliases = best_alias(
         climber, space, signal.point, peak.harmonic, harmonic, signal.level.value
     )
@@ -119,6 +115,6 @@ def _named(climber: Climber, peak: Peak, least: int) -> tuple[Peak, int]:
         if harmonic == peak.harmonic:
             return peak, harmonic
         moved = refined(climber, peak._replace(harmonic=harmonic))
-        if moved.power > peak.power - _AS_GOOD:
-            return (moved if moved.power > peak.power - _SAME_TOP else peak), harmonic
+        if moved.power > peak.power - AS_GOOD:
+            return (moved if moved.power > peak.power - SAME_TOP else peak), harmonic
     return peak, least

@@ -7,20 +7,22 @@ import numpy as np
 
 from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.space import FDDOT, SKY, F
+from spinsieve.periodicity.space import F
 from spinsieve.search.shortlist import Peak
 
 Limits = Callable[[np.ndarray], np.ndarray]
 
 FIRST = np.ones(1)
-_SIGMAS_IN_ELLIPSE = 2.448  # the radius that holds 95% of a round Gaussian
+AS_GOOD = 9.0  # a loss of F that three standard deviations explain
+SAME_TOP = 0.1  # a loss of F that is no more than the climb's own error
 _MAX_STEPS = 12
 
 
 class Climber:
-    """Maximises the net F/2, the log likelihood of a signal, with the catalog position as a prior.
+    """Maximises the net F/2, the log likelihood of a signal, with the terms' priors.
 
-    Without the prior, short data would let the position wander, and the frequency with it.
+    Without the catalog position as a prior, short data would let the position wander,
+    and the frequency with it.
 
     Attributes:
         offset: Turns to add to each photon's phase, for what the linear model leaves out.
@@ -38,13 +40,13 @@ class Climber:
         self._metric = (self._slopes.T * self._mass) @ self._slopes
 
     def climb(
-        self, point: np.ndarray, limits: Limits, orders: np.ndarray = FIRST, disc: bool = True
+        self, point: np.ndarray, limits: Limits, orders: np.ndarray = FIRST, confined: bool = True
     ) -> tuple[np.ndarray, float]:
         """The nearby maximum of F summed over `orders`, multiples of the phase, and that sum.
 
         Args:
             limits: Gives the lowest and highest value of each parameter, near a point.
-            disc: Also keep within the error ellipse.
+            confined: Also keep within a region that is no box, such as an error ellipse.
         """
         best, best_power, best_score = point, 0.0, -np.inf
         for attempt in range(_MAX_STEPS):
@@ -59,7 +61,7 @@ class Climber:
             if gain < 0.005:
                 break
             curvature = max(powers @ orders**2, 1.0) * self._metric
-            point = self._step(point, gradient, curvature, limits(point), disc)
+            point = self._step(point, gradient, curvature, limits(point), confined)
         return best, float(best_power)
 
     def absorb(self, point: np.ndarray, turns: np.ndarray, power: float) -> np.ndarray:
@@ -75,8 +77,8 @@ class Climber:
         """
         powers, pull, _ = self._evaluate(point, orders)
         prior = self._prior(point) + 1e-9
-        if self.space.box.has_fddot and sides[FDDOT] > 0:
-            prior[FDDOT] = 12 * (self._unit[FDDOT] / sides[FDDOT]) ** 2
+        for term in self.space.terms:
+            prior[term.place] += (self._unit[term.place] / term.least_known(sides[term.place])) ** 2
         free = np.ix_(sides > 0, sides > 0)
         bread = max(np.maximum(powers - 2, 0) @ orders**2, 1.0) * self._metric + np.diag(prior)
         meat = (self._slopes.T * pull**2) @ self._slopes + np.diag(prior)
@@ -115,8 +117,8 @@ class Climber:
     def _prior(self, point: np.ndarray) -> np.ndarray:
         """The inverse variance of each parameter."""
         prior = np.zeros(len(point))
-        if self.space.has_sky:
-            prior[SKY] = (_SIGMAS_IN_ELLIPSE * self._unit[SKY] / point[F]) ** 2
+        for term in self.space.terms:
+            prior[term.place] = (self._unit[term.place] / term.prior(point)) ** 2
         return prior
 
     def _step(
@@ -125,7 +127,7 @@ class Climber:
         gradient: np.ndarray,
         curvature: np.ndarray,
         limits: np.ndarray,
-        disc: bool,
+        confined: bool,
     ) -> np.ndarray:
         """Newton's step, within the limits."""
         prior, room = self._prior(point), (limits - point) / self._unit
@@ -133,9 +135,9 @@ class Climber:
             normal = curvature + np.diag(prior + 1e-9)
             step = _bounded_solve(normal, gradient - prior * point / self._unit, *room)
             target = np.clip(point + step * self._unit, *limits)
-            if not (disc and self.space.has_sky) or np.hypot(*target[SKY]) <= target[F]:
+            if not (confined and any(term.is_outside(target) for term in self.space.terms)):
                 break
-            prior = 1.3 * prior  # a growing Lagrange multiplier draws the position into the disc
+            prior = 1.3 * prior  # a growing Lagrange multiplier draws the point into the region
         return target
 
 

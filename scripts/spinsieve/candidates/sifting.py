@@ -5,6 +5,7 @@ What is still strong after that is another signal. Parts of the box that a signa
 searched again without it.
 """
 
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -33,7 +34,7 @@ _PERIODIC = ("", artefacts.DITHER, artefacts.DIPS)
 class Sifter:
     """Turns one source's shortlist into its signals."""
 
-    def __init__(self, search: Search, dither_periods: list[float]) -> None:
+    def __init__(self, search: Search, dither_periods: Sequence[float]) -> None:
         self._search, self._threshold = search, search.plan.threshold
         self._space = search.models[0].space
         self._lines = artefacts.Lines(search.models[0], dither_periods)

@@ -6,8 +6,8 @@ import numpy as np
 
 from spinsieve.candidates.aliases import Aliases
 from spinsieve.candidates.dips import Dip
+from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.level import POISSON, Level
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.search.shortlist import Peak
 
 

@@ -1,7 +1,5 @@
 """The columns of a source's `candidates.parquet`."""
 
-import math
-
 import pyarrow as pa
 
 
@@ -45,14 +43,3 @@ SCHEMA = pa.schema(
         column("note", kind=pa.string()),
     ]
 )
-
-
-def upgraded(table: pa.Table) -> pa.Table:
-    """A table of any format, with today's columns. Those that it did not have are blank."""
-    columns = [
-        table[field.name]
-        if field.name in table.column_names
-        else pa.repeat("" if field.type == pa.string() else math.nan, len(table))
-        for field in SCHEMA
-    ]
-    return pa.table(columns, names=SCHEMA.names).cast(SCHEMA)

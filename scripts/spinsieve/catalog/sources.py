@@ -1,6 +1,7 @@
 """From the config and the catalog to one plain description of each source."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
@@ -55,7 +56,7 @@ def load_survey(
         faults.append("config catalog: is not given. Name the table of sources.")
     else:
         try:
-            sources = _read_sources(read_user_table(path, KNOWN), config, faults)
+            sources = read_sources(read_user_table(path, KNOWN), config, faults)
         except InputError as error:
             faults.append(str(error))
     if not faults:
@@ -76,9 +77,17 @@ def parse_request(request: str, names: Mapping[str, Any] | set[str]) -> tuple[st
     return (match[1], int(match[2])) if match and request not in names else (request, 1)
 
 
-def _read_sources(table: Table, config: Config, faults: list[str]) -> list[Source]:
+def read_sources(
+    table: Table, config: Config, faults: list[str], placed: bool = True
+) -> list[Source]:
+    """The selected rows that are sound. What is wrong with the others is added to `faults`.
+
+    Args:
+        placed: Whether the rows have positions. If not, theirs are NaN.
+    """
     faults += misspelt_columns(table)
-    names, positions = (_attempt(read, table, faults) for read in (read_names, Positions))
+    names = _attempt(read_names, table, faults)
+    positions = _attempt(Positions, table, faults) if placed else lambda _: (math.nan, math.nan)
     if names is None or positions is None:
         return []
     if not names:
@@ -112,7 +121,7 @@ def _read_sources(table: Table, config: Config, faults: list[str]) -> list[Sourc
         for keys, reason in conflicts(source["photons"] | source["box"]):
             if not own.keys().isdisjoint(keys) and wrong.keys().isdisjoint(keys):
                 wrong[keys[0]] = reason
-        place = f"{table.path}, {table.rows[row]} ({names[row][:40]})"
+        place = f"{table.place(row)} ({names[row][:40]})"
         faults += (f"{place}: {reason}" for reason in wrong.values())
         if not wrong:
             sources.append(source)
@@ -171,7 +180,7 @@ def _name_faults(table: Table, names: list[str], rows: list[int]) -> Iterator[st
     first: dict[str, int] = {}
     for row in rows:
         name, folder = names[row], source_id(names[row])
-        place = f"{table.path}, {table.rows[row]}"
+        place = table.place(row)
         other = first.setdefault(folder, row)
         if not name:
             yield f"{place}: has no name. Give it one."

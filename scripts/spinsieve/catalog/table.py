@@ -34,6 +34,10 @@ class Table:
     rows: list[str]
     decimal: str = "."
 
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return ", ".join(filter(None, [self.path, self.rows[row]]))
+
     def find(self, *names: str) -> Column | None:
         """The column that has the earliest of `names`, whatever its case and punctuation."""
         for name in names:

@@ -77,7 +77,7 @@ def read_clock(table: Table, column: str, parent: Header | None = None) -> Clock
     def get(key: str, default: float = 0.0) -> float:
         return number(path, header, key, default)
 
-    scale, place = _frame(path, header)
+    scale, place = place_of(path, header)
     if scale == "TDB" and not header.keys() & {"TIMEREF", "TREFPOS"}:
         doubts.append("has TIMESYS = TDB and no TIMEREF, so its times are taken as barycentred")
     stated = table.unit(column) if column in table.columns else ""
@@ -137,7 +137,8 @@ def _epoch(path: str, header: Header) -> Epoch:
     return math.floor(whole) + int(carry), fraction
 
 
-def _frame(path: str, header: Header) -> tuple[str, str]:
+def place_of(path: str, header: Header) -> tuple[str, str]:
+    """The time scale that a header states, and where its photons were timed."""
     system = str(header.get("TIMESYS", "")).split("(")[0].strip().upper()
     if system not in _SCALES:
         raise InputError(

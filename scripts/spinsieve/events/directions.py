@@ -23,3 +23,15 @@ def separation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Degrees between unit vectors; the chord keeps its digits at small angles."""
     chord = np.sqrt(sum((a[axis] - b[axis]) ** 2 for axis in range(3)))
     return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+
+
+def frame(ra: float, dec: float) -> np.ndarray:
+    """Unit vectors to a position in degrees, and to the east and north there, as rows."""
+    a, d = np.radians([ra, dec])
+    return np.array(
+        [
+            [np.cos(d) * np.cos(a), np.cos(d) * np.sin(a), np.sin(d)],
+            [-np.sin(a), np.cos(a), 0.0],
+            [-np.sin(d) * np.cos(a), -np.sin(d) * np.sin(a), np.cos(d)],
+        ]
+    )

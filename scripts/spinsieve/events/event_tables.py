@@ -83,7 +83,7 @@ class EventTable:
         return replace(self, unit_columns=tuple(sorted({unit.column for unit in units})))
 
     @property
-    def has_sky(self) -> bool:
+    def has_directions(self) -> bool:
         """Whether each photon has a direction."""
         return "ra" in self.columns or "east" in self.columns
 

@@ -44,6 +44,7 @@ class Events:
         has_epoch: Whether the file itself states `clock.epoch`.
         dated: Whether the date is known at all.
         corrected_for: The position for which the file says that its times were corrected.
+        row: For photons that were given as an array, each one's place in it.
     """
 
     path: str
@@ -62,6 +63,7 @@ class Events:
     has_epoch: bool = True
     dated: bool = True
     corrected_for: tuple[float, float] | None = None
+    row: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.time)

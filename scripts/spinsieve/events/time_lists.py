@@ -154,14 +154,15 @@ def read_npy_list(path: str, weights: str | None) -> TimeList:
         )
     times = read_floats(path, sizes.check_count)
     fraction, whole = (part.astype(float, copy=False) for part in np.modf(times))
-    _check_times(path, whole)
+    check_times(path, whole)
     single = times.itemsize < np.dtype(float).itemsize
     step = float(np.spacing(np.abs(times).max(initial=1))) if single else 0.0
     rows = np.arange(1, len(times) + 1, dtype=np.uint32)
     return TimeList(path, "", whole, fraction, None, rows, step, single_precision=single)
 
 
-def _check_times(path: str, whole: np.ndarray) -> None:
+def check_times(path: str, whole: np.ndarray) -> None:
+    """Refuse times that are NaN or absurd."""
     if len(bad := np.flatnonzero(~(np.abs(whole) < 10.0**MAX_WHOLE_DIGITS))):
         raise InputError(f"{path}, row {bad[0] + 1}: the time is missing or absurd. Remove it.")
 
@@ -182,7 +183,7 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
         unit = (schema.field(time).metadata or {}).get(b"unit", b"").decode()
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from error
-    _check_times(path, whole)
+    check_times(path, whole)
     dated = ours.get("epoch_mjd_day")
     return TimeList(
         path=path,

@@ -362,7 +362,7 @@ class NoiseModel:
 
 def noise_models(photons: Photons, space: Space) -> list[NoiseModel]:
     """One for each view of these photons."""
-    low_orbit = (photons.info.get("orbit_period_s") or 0) <= orbit.LOW_ORBITS_S[1]
+    low_orbit = (photons.info.orbit_period_s or 0) <= orbit.LOW_ORBITS_S[1]
     return [NoiseModel(space, view, low_orbit) for view in views_of(photons, space.box)]
 
 

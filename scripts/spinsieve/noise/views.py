@@ -13,11 +13,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.events.intervals import contains, merge
 from spinsieve.noise.clock import between_frames, measured_tick
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.interruptions import find_bursts_and_eclipses, find_gaps
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.photons.data import Photons
 
 _HARMLESS_FRAME = 0.1  # of a cycle; it costs 3% of the power
@@ -81,7 +81,7 @@ class _Camera:
 
 def views_of(photons: Photons, box: SearchBox) -> list[View]:
     """All views. The first are those without bursts, and each set of bands rises in frequency."""
-    lowest, highest = min(box.harmonics) * box.f_min, max(box.harmonics) * box.f_max
+    lowest, highest = min(box.harmonics) * box.f_min, box.highest
     cameras, time = _cameras(photons, _HARMLESS_FRAME / highest), photons.time
     frame = max(camera.frame for camera in cameras)
     exposure = _exposure(cameras, np.ones(len(time)))

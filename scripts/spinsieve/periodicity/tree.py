@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from spinsieve.periodicity.blocks import block_edges, levelled, metric
-from spinsieve.periodicity.space import SKY, F, Space
+from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
 
 FINE_LAYERS = 2  # coherent layers at the end, each twice as fine as the last
@@ -136,7 +136,7 @@ def _sheared_axes(space: Space, g: np.ndarray) -> np.ndarray:
     This is Gram-Schmidt, longest side first. What a sky offset shares with frequency and drift
     then only widens those ranges a little, instead of multiplying the number of cells.
     """
-    sides = np.max([np.diff(space.bounds(*band), axis=0)[0] for band in space.box.bands()], axis=0)
+    sides = np.max([np.diff(space.bounds(*band), axis=0)[0] for band in space.bands()], axis=0)
     sides = np.maximum(sides, 1e-6 / np.abs(space.basis).max(axis=0))  # a range may be one value
     sides[F] = 1
     scaled = g * np.outer(sides, sides)
@@ -156,9 +156,7 @@ def steps_across(space: Space, steps: np.ndarray, sides: np.ndarray) -> np.ndarr
     """How many of each step it takes to cross a region with these sides."""
     scale = np.abs(space.basis[[0, -1]]).max(axis=0) + 1e-300
     reach = np.abs(np.linalg.inv(steps * scale)) * (sides * scale)[:, None]
-    if space.has_sky:  # a disc, not a square
-        reach = np.vstack([reach[:-2], np.hypot(*reach[SKY])])
-    return reach.sum(axis=0)
+    return np.sum([term.across(reach[term.place]) for term in space.terms], axis=0)
 
 
 def paper_tree(space: Space) -> Tree:

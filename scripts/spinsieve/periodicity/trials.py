@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
 from spinsieve.periodicity.blocks import centred
-from spinsieve.periodicity.space import FDDOT, FDOT, Space
+from spinsieve.periodicity.space import F, Space
 
 OWN_LEVEL = 0.05
 
@@ -63,13 +63,12 @@ def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:
     volumes = np.zeros(dimensions + 1)
     for harmonic in space.box.harmonics:
         cuts = np.geomspace(harmonic * space.box.f_min, harmonic * space.box.f_max, 129)
-        varies = space.has_sky or space.box.braking_min is not None
-        sides = _sides(space, harmonic, cuts if varies else cuts[[0, -1]])
+        sides = _sides(space, harmonic, cuts if space.varies else cuts[[0, -1]])
         for face in faces:
             products = sides[:, face].prod(axis=1)
             size = products.sum() if 0 in face else products.max()
-            if space.has_sky and {dimensions - 2, dimensions - 1} <= set(face):
-                size *= np.pi / 4
+            for term in space.terms:
+                size *= term.fill if set(range(dimensions)[term.place]) <= set(face) else 1
             if len(face) <= len(factor):
                 stretch = np.abs(np.diag(_triangle(factor[:, face]))).prod()
                 volumes[len(face)] += size * stretch
@@ -82,12 +81,7 @@ def _triangle(columns: np.ndarray) -> np.ndarray:
 
 def _sides(space: Space, harmonic: int, cuts: np.ndarray) -> np.ndarray:
     """The length of the region along each dimension, in each slab between two frequencies."""
-    box = space.box
     middles = (cuts[1:] + cuts[:-1]) / 2
-    sides = np.array([np.diff(space.bounds(harmonic, f, f), axis=0)[0] for f in middles])
-    sides[:, 0] = np.diff(cuts)
-    if box.braking_min is not None and box.braking_max is not None:
-        low, high = space.bounds(harmonic, cuts[0], cuts[-1])[:, FDOT]
-        mean_square = (low**2 + low * high + high**2) / 3
-        sides[:, FDDOT] = (box.braking_max - box.braking_min) * mean_square / middles
+    sides = np.array([[x for t in space.terms for x in t.mean_sides(harmonic, f)] for f in middles])
+    sides[:, F] = np.diff(cuts)
     return sides

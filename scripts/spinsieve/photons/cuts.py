@@ -1,12 +1,12 @@
 """Which photons of an event table belong to a source, and with what weights."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
 from spinsieve.events import sizes
 from spinsieve.events.clocks import DAY_S, Epoch
@@ -17,8 +17,6 @@ from spinsieve.events.recorded import Events
 from spinsieve.events.weight_columns import check_weights, no_such_column
 from spinsieve.files.fits import Batch
 from spinsieve.photons.weights import psf_weights
-
-Settings = Mapping[str, Any]
 
 ELSEWHERE = "outside the region or time range"
 OTHER_ENERGY = "outside the energy range"
@@ -46,32 +44,34 @@ class Cuts:
     mu: tuple[float, ...]
 
     @classmethod
-    def of(cls, settings: Settings, source: EventTable, notes: Notes) -> "Cuts":
-        weights = _weighting(settings["weights"], source, notes)
+    def of(cls, settings: PhotonSettings, source: EventTable, notes: Notes) -> "Cuts":
+        weights = _weighting(settings.weights, source, notes)
         # Whoever made a column of weights has already judged each photon's energy and position.
         defaults = weights in ("psf", "none")
-        radius = settings["radius_deg"]
-        if radius is not None and not source.has_sky:
+        radius = settings.radius_deg
+        if radius is not None and not source.has_directions:
             notes.warn(source.table.path, "gives no photon directions, so radius_deg is not used")
         if radius is None and defaults:
             radius = source.mission.radius_deg
         return cls(
-            towards=direction(settings["ra"], settings["dec"]),
+            towards=direction(settings.ra, settings.dec),
             window=time_window(settings, source.clock.epoch),
-            radius_deg=radius if source.has_sky else None,
+            radius_deg=radius if source.has_directions else None,
             cone=radius is None and defaults,
             energy=_energy_range(settings, source, defaults),
-            zenith_max_deg=settings["zenith_max_deg"],
-            class_bit=_class_bit(settings["event_class"], source, notes),
+            zenith_max_deg=settings.zenith_max_deg,
+            class_bit=_class_bit(settings.event_class, source, notes),
             weights=weights,
-            mu=tuple(settings["mu"]),
+            mu=tuple(settings.mu),
         )
 
 
-def time_window(settings: Settings, epoch: Epoch) -> tuple[float, float]:
+def time_window(settings: PhotonSettings, epoch: Epoch) -> tuple[float, float]:
     """The settings' time range in seconds after `epoch`."""
     start, stop = (
-        unset if settings[key] is None else (settings[key] - epoch[0] - epoch[1]) * DAY_S
+        unset
+        if getattr(settings, key) is None
+        else (getattr(settings, key) - epoch[0] - epoch[1]) * DAY_S
         for key, unset in (("mjd_start", -np.inf), ("mjd_stop", np.inf))
     )
     return start, stop
@@ -135,7 +135,7 @@ def _take(batch: Batch, rows: np.ndarray) -> Batch:
 
 def _nearby(batch: Batch, cuts: Cuts, source: EventTable) -> Batch:
     batch = _take(batch, (cuts.window[0] <= batch["time"]) & (batch["time"] <= cuts.window[1]))
-    if source.has_sky:
+    if source.has_directions:
         batch["offset"] = separation(direction(batch["ra"], batch["dec"]), cuts.towards)
     if cuts.radius_deg is not None:
         batch = _take(batch, batch["offset"] <= cuts.radius_deg)
@@ -159,7 +159,7 @@ def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, 
     zenith_max: float | np.ndarray = cuts.zenith_max_deg
     if mission.cone and "energy" in batch:
         cone = mission.cone[0] * (np.maximum(batch["energy"], 1) / 100) ** mission.cone[1]
-        if cuts.cone and source.has_sky:
+        if cuts.cone and source.has_directions:
             yield ELSEWHERE, batch["offset"] <= cone
         if mission.limb:
             zenith_max = np.minimum(zenith_max, mission.limb[0] - mission.limb[1] * cone)
@@ -194,7 +194,7 @@ def _weighting(asked: str | None, source: EventTable, notes: Notes) -> str:
             raise no_such_column(table.path, choice, present)
         table.require_scalar(choice.upper())
         return choice.upper()
-    if mission.weights == "psf" and source.has_sky and "energy" in source.columns:
+    if mission.weights == "psf" and source.has_directions and "energy" in source.columns:
         return "psf"
     if asked:
         raise InputError(
@@ -206,10 +206,10 @@ def _weighting(asked: str | None, source: EventTable, notes: Notes) -> str:
 
 
 def _energy_range(
-    settings: Settings, source: EventTable, defaults: bool
+    settings: PhotonSettings, source: EventTable, defaults: bool
 ) -> tuple[float, float] | None:
     unit = source.mission.energy_unit
-    low, high = settings[f"emin_{unit}"], settings[f"emax_{unit}"]
+    low, high = getattr(settings, f"emin_{unit}"), getattr(settings, f"emax_{unit}")
     if "energy" not in source.columns:
         if low is None and high is None:
             return None

@@ -1,6 +1,7 @@
 """Barycentred photons, and the file `times.parquet` that holds them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,32 @@ class Detector:
 
 
 @dataclass(frozen=True)
+class Observation:
+    """What else is known of a source's photons.
+
+    Attributes:
+        mu: The setting of each row of weights, if they come from the PSF.
+        clock_step_s: The finest of the detectors' resolutions.
+        clock_error_s: What the times may be off by, for want of the mission's clock file.
+        position_delay_s: How far that error drifts, in times corrected for another position.
+        dropped: The number of photons that were left out, by reason.
+        stamps: What a workflow made them from.
+    """
+
+    mission: str = ""
+    mu: Sequence[float] | None = None
+    clock_step_s: float | None = None
+    clock_error_s: float | None = None
+    position_delay_s: float | None = None
+    orbit_period_s: float | None = None
+    dither_periods_s: Sequence[float] = field(default_factory=list)
+    ephemeris: str = ""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    warnings: Sequence[str] = field(default_factory=list)
+    stamps: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, repr=False)
 class Photons:
     """The photons of one source, sorted by time.
 
@@ -37,16 +64,14 @@ class Photons:
         time: Barycentric seconds (TDB) after `epoch`.
         weights: One row for each weight setting that is to be searched; shape (settings, n).
         epoch: MJD (TDB) as a whole day and a fraction.
-        ra, dec: The position that the times were barycentred for, in ICRS degrees.
+        ra, dec: The position that the times were barycentred for, in ICRS degrees; NaN if that
+            is not known.
         observer: Barycentric position of the detector in light-seconds, shape (3, n).
-            None where the times have no known date.
+            None where the times have no known date or position.
         sun: Barycentric position of the Sun, likewise.
-        info: What else is known, as JSON values: `mission`, `mu` (one for each row of
-            `weights`, or None), `clock_step_s` (the finest of the detectors' resolutions),
-            `clock_error_s`, `orbit_period_s`, `dither_periods_s`, `ephemeris`, `dropped` (reason
-            to count), `warnings`, `stamps`.
         detectors: What recorded the photons.
         detector: Each photon's place in `detectors`; None where there is only one.
+        row: For photons that were given as an array, each one's place in it.
     """
 
     time: np.ndarray
@@ -56,9 +81,14 @@ class Photons:
     dec: float = 0.0
     observer: np.ndarray | None = None
     sun: np.ndarray | None = None
-    info: dict[str, Any] = field(default_factory=dict)
+    info: Observation = field(default_factory=Observation)
     detectors: tuple[Detector, ...] = (Detector(),)
     detector: np.ndarray | None = None
+    row: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        made_by = f" of {self.info.mission}" if self.info.mission else ""
+        return f"<{len(self):,} photons{made_by} over {self.span:,.0f} s>"
 
     def __len__(self) -> int:
         return len(self.time)
@@ -95,7 +125,7 @@ def write_photons(path: PathLike, photons: Photons) -> None:
         "time_scale": "TDB",
         "ra": photons.ra,
         "dec": photons.dec,
-        "info": photons.info,
+        "info": asdict(photons.info),
         "detectors": [
             {
                 "resolution_s": float(each.resolution_s),
@@ -127,7 +157,7 @@ def read_photons(path: PathLike) -> Photons:
         dec=metadata["dec"],
         observer=stack(_OBSERVER) if located else None,
         sun=stack(_SUN) if located else None,
-        info=metadata["info"],
+        info=Observation(**metadata["info"]),
         detectors=_read_detectors(path, metadata),
         detector=to_numpy(table["detector"]) if "detector" in table.column_names else None,
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.events import intervals, sizes
 from spinsieve.events.archive import Index
 from spinsieve.events.clocks import Epoch
@@ -20,19 +21,19 @@ from spinsieve.files.fits import Table, tables
 from spinsieve.files.streams import file_kind
 from spinsieve.files.tables import PathLike
 from spinsieve.photons.barycenter import Ephemeris
-from spinsieve.photons.cuts import Cuts, Settings, select
+from spinsieve.photons.cuts import Cuts, select
 from spinsieve.photons.from_lists import read_time_list
 
 
 def read_events(
-    settings: Settings, indexes: Sequence[PathLike], ephemeris: Ephemeris, notes: Notes
+    settings: PhotonSettings, indexes: Sequence[PathLike], ephemeris: Ephemeris, notes: Notes
 ) -> list[Events]:
     """The photons of each file that pass the cuts."""
     # A column of weights is not in the index.
-    if str(settings["weights"] or "psf").strip().lower() not in ("psf", "none"):
+    if str(settings.weights or "psf").strip().lower() not in ("psf", "none"):
         indexes = ()
     files, count = [], 0
-    for path, index in _paired(settings["events"], indexes):
+    for path, index in _paired(settings.events, indexes):
         if index or file_kind(path) == "fits":
             events = _read_table(path, index, settings, ephemeris, notes, count)
         else:
@@ -66,7 +67,7 @@ def _paired(
 def _read_table(
     path: str,
     index: Index | None,
-    settings: Settings,
+    settings: PhotonSettings,
     ephemeris: Ephemeris,
     notes: Notes,
     already: int,
@@ -103,6 +104,6 @@ def _read_table(
         notes.warn(path, "most of its photons are outside its good time intervals, and dropped")
     rules = [(unit, searched(merged)) for unit, merged in rules]
     events = in_parts(events.take(good), rules, chip_frames)
-    if settings["bin_center"] and (shift := events.clock.to_centre_s):
+    if settings.bin_center and (shift := events.clock.to_centre_s):
         events = replace(events, time=events.time + shift).with_good_times(lambda t: t + shift)
     return events

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
 from spinsieve.events.clocks import DAY_S, Clock
 from spinsieve.events.missions import TIME_LIST
@@ -13,18 +14,18 @@ from spinsieve.events.recorded import Events, Part
 from spinsieve.events.time_lists import TimeList, read_npy_list, read_parquet_list, read_text_list
 from spinsieve.events.weight_columns import check_weights
 from spinsieve.files.streams import file_kind
-from spinsieve.photons.cuts import ELSEWHERE, Settings, time_window
+from spinsieve.photons.cuts import ELSEWHERE, time_window
 
-_MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.
+MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.
 _JD_RANGE = (2_440_000, 2_470_000)
 _FINEST_STEP_S = 1e-6
 _UNUSED = ("emin_mev", "emax_mev", "emin_kev", "emax_kev", "radius_deg")
 _READERS = {"parquet": read_parquet_list, "npy": read_npy_list}
 
 
-def read_time_list(path: str, settings: Settings, notes: Notes) -> Events:
+def read_time_list(path: str, settings: PhotonSettings, notes: Notes) -> Events:
     """The photons of a list that are within the time range."""
-    column = str(settings["weights"] or "none").strip()
+    column = str(settings.weights or "none").strip()
     if column.lower() == "psf":
         raise InputError(
             f"{path}: a list of times cannot have psf weights. Set `weights` to none or a column."
@@ -33,14 +34,20 @@ def read_time_list(path: str, settings: Settings, notes: Notes) -> Events:
     found = reader(path, None if column.lower() == "none" else column)
     if found.weights is not None:
         check_weights(path, column, found.weights, found.rows)
-    elif found.likely_weights and not settings["weights"]:
+    elif found.likely_weights and not settings.weights:
         notes.warn(
             path, f"column {found.likely_weights} is not used, as `weights` does not name it"
         )
-    if unused := [key for key in _UNUSED if settings[key] is not None]:
+    return replace(events_of_list(found, settings, notes), row=None)
+
+
+def events_of_list(found: TimeList, settings: PhotonSettings, notes: Notes) -> Events:
+    """Those within the time range, in order, and each with its `row`."""
+    path = found.path
+    if unused := [key for key in _UNUSED if getattr(settings, key) is not None]:
         notes.warn(path, f"is a list of times, to which {' and '.join(unused)} cannot apply")
     events = _events(found, settings, notes)
-    if not events.dated and (settings["mjd_start"], settings["mjd_stop"]) != (None, None):
+    if not events.dated and (settings.mjd_start, settings.mjd_stop) != (None, None):
         raise InputError(f"{path}: has no date to compare with mjd_start or mjd_stop. Set mjd_ref.")
     start, stop = time_window(settings, events.clock.epoch)
     inside = (start <= events.time) & (events.time <= stop)
@@ -48,16 +55,16 @@ def read_time_list(path: str, settings: Settings, notes: Notes) -> Events:
     return events.take(inside).in_order()
 
 
-def _events(found: TimeList, settings: Settings, notes: Notes) -> Events:
+def _events(found: TimeList, settings: PhotonSettings, notes: Notes) -> Events:
     weights = np.ones(len(found.whole)) if found.weights is None else found.weights
     if _is_mjd(found, settings, notes):
         day = int(found.whole.min())
         epoch, unit, stated, dated = (day, 0.0), DAY_S, False, True
         time = (found.whole - day) * DAY_S + found.fraction * DAY_S
     else:
-        whole, fraction = found.epoch or settings["mjd_ref"] or (0, 0.0)
+        whole, fraction = found.epoch or settings.mjd_ref or (0, 0.0)
         epoch, unit, stated = (int(whole), float(fraction)), 1.0, True
-        dated = bool(found.epoch or settings["mjd_ref"])
+        dated = bool(found.epoch or settings.mjd_ref)
         time = found.whole + found.fraction
         if not dated:
             notes.warn(found.path, "has no mjd_ref, so the zero of its seconds is taken as MJD 0")
@@ -69,11 +76,11 @@ def _events(found: TimeList, settings: Settings, notes: Notes) -> Events:
             f"{found.path}: stores its times as float32, which rounds them to {clock.step_s:.3g} "
             "s. Make the file again from the original, with float64."
         )
-    events = Events(found.path, TIME_LIST, clock, time, weights[None])
+    events = Events(found.path, TIME_LIST, clock, time, weights[None], row=found.rows)
     return replace(events, parts=(Part(resolution_s=clock.step_s),), has_epoch=stated, dated=dated)
 
 
-def _is_mjd(found: TimeList, settings: Settings, notes: Notes) -> bool:
+def _is_mjd(found: TimeList, settings: PhotonSettings, notes: Notes) -> bool:
     """By the column's heading, else by the settings, else by the size of the numbers."""
     if not len(found.whole):
         return False
@@ -85,10 +92,10 @@ def _is_mjd(found: TimeList, settings: Settings, notes: Notes) -> bool:
         )
     seconds = bool(words & {"s", "sec", "secs", "second", "seconds", "met"} or found.epoch)
     days = bool(words & {"mjd", "bmjd", "d", "day", "days"})
-    form = "seconds" if seconds else "mjd" if days else settings["time_format"]
-    if form == "seconds" or (form is None and settings["mjd_ref"]):
+    form = "seconds" if seconds else "mjd" if days else settings.time_format
+    if form == "seconds" or (form is None and settings.mjd_ref):
         return False
-    stray = (found.whole < _MJD_RANGE[0]) | (found.whole > _MJD_RANGE[1])
+    stray = (found.whole < MJD_RANGE[0]) | (found.whole > MJD_RANGE[1])
     if form is None:
         if _JD_RANGE[0] < found.whole.min() <= found.whole.max() < _JD_RANGE[1]:
             raise InputError(
@@ -103,7 +110,7 @@ def _is_mjd(found: TimeList, settings: Settings, notes: Notes) -> bool:
         row = np.argmax(stray)
         raise InputError(
             f"{path}, row {found.rows[row]}: {found.whole[row] + found.fraction[row]:.12g} is not "
-            f"an MJD between {_MJD_RANGE[0]} and {_MJD_RANGE[1]}. Mend it or, if the list is in "
+            f"an MJD between {MJD_RANGE[0]} and {MJD_RANGE[1]}. Mend it or, if the list is in "
             "seconds, say so in its heading or with time_format."
         )
     return True

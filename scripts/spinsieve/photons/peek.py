@@ -6,6 +6,7 @@ import os
 import re
 from dataclasses import dataclass
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
 from spinsieve.events.clocks import DAY_S, number
 from spinsieve.events.event_tables import EventTable, first_events
@@ -13,13 +14,10 @@ from spinsieve.events.missions import Mission
 from spinsieve.events.notes import Notes
 from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
-from spinsieve.photons.cuts import Settings
 from spinsieve.photons.from_lists import read_time_list
 
 _LARGEST_LIST_BYTES = 2_000_000  # A list has no header, so only a short one is looked into.
 _CIRCLE = re.compile(r"circle\(.*,\s*(\d+\.?\d*)\s*\)", re.IGNORECASE)
-_LIST_SETTINGS = ("weights", "mjd_start", "mjd_stop", "radius_deg")
-_LIST_SETTINGS += ("emin_mev", "emax_mev", "emin_kev", "emax_kev")  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -33,18 +31,18 @@ class _Extent:
     radius_deg: float | None = None
 
 
-def peek(settings: Settings) -> tuple[float, int] | None:
+def peek(settings: PhotonSettings) -> tuple[float, int] | None:
     """The span in seconds and the photons to expect; None if a file does not tell.
 
     Photons are taken as even in time and over the file's part of the sky.
     """
-    column = str(settings["weights"] or "psf").lower() not in ("psf", "none")
+    column = str(settings.weights or "psf").lower() not in ("psf", "none")
     return _peek(
-        tuple(settings["events"] or ()),
-        (settings["mjd_start"] or -math.inf, settings["mjd_stop"] or math.inf),
-        settings["radius_deg"] or (180.0 if column else None),
-        settings["time_format"],
-        tuple(settings["mjd_ref"] or ()),
+        tuple(settings.events),
+        (settings.mjd_start or -math.inf, settings.mjd_stop or math.inf),
+        settings.radius_deg or (180.0 if column else None),
+        settings.time_format,
+        tuple(settings.mjd_ref or ()),
     )
 
 
@@ -85,7 +83,7 @@ def _extent(path: str, time_format: str | None, mjd_ref: tuple[float, ...]) -> _
             return _from_header(path)
         if os.path.getsize(path) > _LARGEST_LIST_BYTES:
             return None
-        settings = dict.fromkeys(_LIST_SETTINGS) | {"time_format": time_format, "mjd_ref": mjd_ref}
+        settings = PhotonSettings.from_dict({"time_format": time_format, "mjd_ref": mjd_ref})
         events = read_time_list(path, settings, Notes())
     except InputError:
         return None

@@ -5,71 +5,85 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
-from spinsieve.events import intervals, sizes
+from spinsieve.events import sizes
 from spinsieve.events.clocks import DAY_S, Epoch, seconds_between
 from spinsieve.events.directions import direction, dot, separation
 from spinsieve.events.notes import Notes, name_files
 from spinsieve.events.orbit import MARKED_BAD, NOT_COVERED, Orbit, reach, read_orbit
 from spinsieve.events.recorded import Events
 from spinsieve.files.tables import PathLike
+from spinsieve.photons.arrivals import BATCH, barycentre, barycentre_edges, batches, needs_orbit
 from spinsieve.photons.barycenter import Ephemeris
-from spinsieve.photons.cuts import Settings
-from spinsieve.photons.data import Photons
+from spinsieve.photons.data import Observation, Photons
 from spinsieve.photons.detectors import covering, find_detectors
 from spinsieve.photons.from_files import orbit_tables, read_events
+from spinsieve.photons.position import NEEDS_POSITION, with_stated_position
 from spinsieve.photons.repeats import without_repeats
 
-_BATCH = 2**14  # Photons barycentred at once, which then stay in the processor's cache.
 _HARMLESS_DELAY_S = 1e-5
 
 
 def preprocess(
-    settings: Settings,
+    settings: PhotonSettings,
     event_index: Sequence[PathLike] | None = None,
     orbit_index: Sequence[PathLike] | None = None,
 ) -> Photons:
-    """The photons of one source, from the `photons` part of its description.
+    """The first rule for one source. Having no photons is not an error.
 
     Files with an index among `event_index` or `orbit_index` are read through it, to the same
-    result. Having no photons is not an error.
+    result.
     """
-    if not settings["events"]:
+    if not settings.events:
         raise InputError("No event file is named. Set `events` in the catalog or the config.")
-    notes = Notes()
+    notes, settings = Notes(), with_stated_position(settings)
     # Damaged floats are refused or cut where they are read; numpy need not announce them.
-    with Ephemeris(settings["ephemeris"]) as ephemeris, np.errstate(all="ignore"):
+    with Ephemeris(settings.ephemeris) as ephemeris, np.errstate(all="ignore"):
         files = read_events(settings, event_index or (), ephemeris, notes)
-        _check_alike(files, settings)
-        epoch, info = _epoch(files), _describe(files, ephemeris)
-        empty = [events for events in files if not len(events)]
-        files = [events for events in files if len(events)]
-        if files:
-            _check_together(files, epoch, settings)
-            files = list(without_repeats(files, notes))
-        orbit = _orbit(files, epoch, settings, orbit_index or (), notes)
-        outages = np.empty((0, 2))
-        if orbit:
-            files, outages = _on_orbit(files, orbit, epoch, settings, notes)
-            info["orbit_period_s"] = orbit.period() or info["orbit_period_s"]
-        move = functools.partial(_barycentre_edges, epoch, orbit, outages, settings, ephemeris)
-        detectors, detector = find_detectors([*files, *empty], epoch, move)
-        photons = _barycentre(files, detector, epoch, orbit, settings, ephemeris, notes)
-        photons = covering(replace(photons, detectors=detectors))
-        info["clock_step_s"] = min(each.resolution_s for each in detectors) or None
-        info["position_delay_s"] = _position_delay(files, photons, notes)
+        return combine(files, settings, ephemeris, notes, orbit_index or ())
+
+
+def combine(
+    files: list[Events],
+    settings: PhotonSettings,
+    ephemeris: Ephemeris,
+    notes: Notes,
+    orbit_index: Sequence[PathLike] = (),
+) -> Photons:
+    """The photons that have passed the cuts: each once, barycentred, and in order."""
+    _check_alike(files, settings)
+    epoch, info = _epoch(files), _describe(files, ephemeris)
+    empty = [events for events in files if not len(events)]
+    files = [events for events in files if len(events)]
+    if files:
+        _check_together(files, epoch, settings)
+        files = list(without_repeats(files, notes))
+    orbit, outages = _orbit(files, epoch, settings, orbit_index, notes), np.empty((0, 2))
+    if orbit:
+        files, outages = _on_orbit(files, orbit, epoch, settings, notes)
+        info = replace(info, orbit_period_s=orbit.period() or info.orbit_period_s)
+    move = functools.partial(barycentre_edges, epoch, orbit, outages, settings, ephemeris)
+    detectors, detector = find_detectors([*files, *empty], epoch, move)
+    photons = barycentre(files, detector, epoch, orbit, settings, ephemeris, notes)
+    photons = covering(replace(photons, detectors=detectors))
     if not len(photons):
-        photons = replace(photons, weights=np.empty((len(info["mu"] or [0]), 0)))
-    info |= {"dropped": dict(sorted(notes.dropped.items())), "warnings": sorted(notes.warnings)}
+        photons = replace(photons, weights=np.empty((len(info.mu or [0]), 0)))
+    info = replace(
+        info,
+        clock_step_s=min(each.resolution_s for each in detectors) or None,
+        position_delay_s=_position_delay(files, photons, notes),
+        dropped=dict(sorted(notes.dropped.items())),
+        warnings=sorted(notes.warnings),
+    )
     _log(photons, info)
     return replace(photons, info=info)
 
 
-def _check_alike(files: list[Events], settings: Settings) -> None:
+def _check_alike(files: list[Events], settings: PhotonSettings) -> None:
     for events in files:
         if events.dated != files[0].dated:
             cause, remedy = "only one of them has a date", "Set mjd_ref"
@@ -78,8 +92,11 @@ def _check_alike(files: list[Events], settings: Settings) -> None:
         else:
             continue
         raise InputError(f"{events.path}: cannot join {files[0].path}, as {cause}. {remedy}.")
-    for events in filter(_needs_orbit, files):
-        if not settings["orbit"]:
+    for events in files:
+        if events.clock.place != "barycentre" and math.isnan(settings.ra):
+            raise InputError(f"{events.path}: {NEEDS_POSITION}")
+    for events in filter(needs_orbit, files):
+        if not settings.orbit:
             raise InputError(
                 f"{events.path}: holds raw times, and no orbit file is named. Set `orbit` to the "
                 "spacecraft file, or to `geocenter` to accept errors of up to "
@@ -87,22 +104,15 @@ def _check_alike(files: list[Events], settings: Settings) -> None:
             )
 
 
-def _check_together(files: list[Events], epoch: Epoch, settings: Settings) -> None:
+def _check_together(files: list[Events], epoch: Epoch, settings: PhotonSettings) -> None:
     names = name_files([events.path for events in files])
     ends = [events.time[[0, -1]] + seconds_between(epoch, events.clock.epoch) for events in files]
     sizes.check_span(names, float(np.ptp(ends)))
     if not files[0].mu and not any(events.weights.any() for events in files):
         raise InputError(
-            f"{names}: every weight in column {settings['weights']} is zero. "
+            f"{names}: every weight in column {settings.weights} is zero. "
             "Check that the column belongs to this source."
         )
-
-
-def _needs_orbit(events: Events) -> bool:
-    carries_it = "x" in events.mission.columns and (
-        events.spacecraft is not None or not len(events)
-    )
-    return events.clock.place == "spacecraft" and not carries_it
 
 
 def _epoch(files: list[Events]) -> Epoch:
@@ -114,16 +124,16 @@ def _epoch(files: list[Events]) -> Epoch:
     return min(stated) if stated else (math.floor(min(days, default=early) - early), 0.0)
 
 
-def _describe(files: list[Events], ephemeris: Ephemeris) -> dict[str, Any]:
+def _describe(files: list[Events], ephemeris: Ephemeris) -> Observation:
     errors = [e.mission.clock_error_s or 0 for e in files if e.clock.place == "spacecraft"]
-    return {
-        "mission": ", ".join(sorted({events.mission.name for events in files})),
-        "mu": files[0].mu and list(files[0].mu),
-        "clock_error_s": max(errors, default=0) or None,
-        "orbit_period_s": files[0].mission.orbit_period_s,
-        "dither_periods_s": sorted({period for events in files for period in _dither(events)}),
-        "ephemeris": ephemeris.path.name,
-    }
+    return Observation(
+        mission=", ".join(sorted({events.mission.name for events in files})),
+        mu=files[0].mu and list(files[0].mu),
+        clock_error_s=max(errors, default=0) or None,
+        orbit_period_s=files[0].mission.orbit_period_s,
+        dither_periods_s=sorted({period for events in files for period in _dither(events)}),
+        ephemeris=ephemeris.path.name,
+    )
 
 
 def _dither(events: Events) -> list[float]:
@@ -133,13 +143,17 @@ def _dither(events: Events) -> list[float]:
 
 
 def _orbit(
-    files: list[Events], epoch: Epoch, settings: Settings, indexes: Sequence[PathLike], notes: Notes
+    files: list[Events],
+    epoch: Epoch,
+    settings: PhotonSettings,
+    indexes: Sequence[PathLike],
+    notes: Notes,
 ) -> Orbit | None:
-    raw = [events for events in files if _needs_orbit(events) and len(events)]
+    raw = [events for events in files if needs_orbit(events) and len(events)]
     if not raw:
         return None
     mission = raw[0].mission
-    if settings["orbit"] == "geocenter":
+    if settings.orbit == "geocenter":
         error = max(events.mission.orbit_radius_s for events in raw)
         notes.warn(
             name_files([events.path for events in raw]),
@@ -155,12 +169,12 @@ def _orbit(
     # Whole seconds say well enough which rows are wanted, and are few even for a bright source.
     seconds = [np.unique(np.floor(e.time + seconds_between(epoch, e.clock.epoch))) for e in raw]
     wanted = np.unique(np.concatenate(seconds))
-    found = orbit_tables(settings["orbit"], indexes, epoch, wanted, reach(mission))
+    found = orbit_tables(settings.orbit, indexes, epoch, wanted, reach(mission))
     return read_orbit(found, mission, epoch, wanted, notes)
 
 
 def _on_orbit(
-    files: list[Events], orbit: Orbit, epoch: Epoch, settings: Settings, notes: Notes
+    files: list[Events], orbit: Orbit, epoch: Epoch, settings: PhotonSettings, notes: Notes
 ) -> tuple[list[Events], np.ndarray]:
     """The files, less the raw photons for which the orbit has no position or marks bad data.
 
@@ -168,19 +182,19 @@ def _on_orbit(
     """
     kept, dropped, raw, lost = [], [], 0, 0
     for events in files:
-        if _needs_orbit(events):
+        if needs_orbit(events):
             time = events.time + seconds_between(epoch, events.clock.epoch)
             covered, good = np.empty((2, len(events)), bool)
-            for rows in _batches(len(events)):
+            for rows in batches(len(events)):
                 covered[rows], good[rows] = orbit.locate(time[rows])
             raw, lost = raw + len(events), lost + int(np.count_nonzero(~covered))
             notes.drop(MARKED_BAD, np.count_nonzero(covered & ~good))
             dropped.append(time[~(covered & good)])
             events = events.take(covered & good)
         kept.append(events)
-    names = name_files(list(map(str, settings["orbit"])))
+    names = name_files(list(map(str, settings.orbit)))
     if lost == raw:
-        first = next(events.path for events in files if _needs_orbit(events))
+        first = next(events.path for events in files if needs_orbit(events))
         raise InputError(
             f"{names}: covers none of the photons of {first}. Give the orbit of the same dates, "
             f"with rows at most {orbit.longest_step:.0f} s apart."
@@ -189,91 +203,6 @@ def _on_orbit(
     if lost:
         notes.warn(names, f"has no position for {lost} of {raw} photons, which are dropped")
     return kept, orbit.outages(np.sort(np.concatenate(dropped)))
-
-
-def _batches(count: int) -> list[slice]:
-    return [slice(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
-
-
-def _barycentre(
-    files: list[Events],
-    detector: np.ndarray | None,
-    epoch: Epoch,
-    orbit: Orbit | None,
-    settings: Settings,
-    ephemeris: Ephemeris,
-    notes: Notes,
-) -> Photons:
-    """All files' photons at the barycentre, in order."""
-    ra, dec = settings["ra"], settings["dec"]
-    towards, count = direction(ra, dec), sum(map(len, files))
-    located = all([_within(ephemeris, events, notes) for events in files])  # noqa: C419
-    time, geometry = np.empty(count), np.empty((6 * located, count), np.float32)
-    start = 0
-    for events in files:
-        shift = seconds_between(epoch, events.clock.epoch)
-        for rows in _batches(len(events)):
-            stamps, out = events.time[rows], slice(start + rows.start, start + rows.stop)
-            time[out] = stamps + shift
-            if events.clock.place != "barycentre":
-                craft = None if events.spacecraft is None else events.spacecraft[:, rows]
-                if orbit and _needs_orbit(events):
-                    craft = orbit.at(time[out])
-                arrival = ephemeris.arrival(events.clock.epoch, stamps, towards, craft)
-                time[out] += arrival.delay
-            elif located:
-                arrival = ephemeris.arrival_of_barycentred(events.clock.epoch, stamps, towards)
-            if located:
-                geometry[:3, out], geometry[3:, out] = arrival.observer, arrival.sun
-        start += len(events)
-    weights = np.hstack([events.weights for events in files]) if files else np.empty((1, 0))
-    if np.any(time[1:] < time[:-1]):
-        order = np.argsort(time, kind="stable")
-        for row in (time, *weights, *geometry):
-            row[:] = row[order]
-        detector = None if detector is None else detector[order]
-    observer, sun = (geometry[:3], geometry[3:]) if located else (None, None)
-    return Photons(time, weights, epoch, ra, dec, observer, sun, detector=detector)
-
-
-def _barycentre_edges(
-    epoch: Epoch,
-    orbit: Orbit | None,
-    outages: np.ndarray,
-    settings: Settings,
-    ephemeris: Ephemeris,
-    good: np.ndarray,
-    place: str,
-) -> np.ndarray:
-    """Good times at the barycentre, less the orbit's outages where they are raw."""
-    if place == "barycentre":
-        return good
-    if place == "spacecraft" and len(outages):
-        good = intervals.intersect(good, intervals.gaps(outages))
-    known = (np.array([ephemeris.first_mjd, ephemeris.last_mjd - 1]) - epoch[0]) * DAY_S
-    edges = intervals.clip(good, *known).ravel()
-    if not len(edges):
-        return np.empty((0, 2))
-    towards = direction(settings["ra"], settings["dec"])
-    delay = ephemeris.edge_delay(epoch, edges, towards)
-    if orbit and place == "spacecraft":
-        covered, _ = orbit.locate(edges)
-        delay[covered] += dot(towards, orbit.at(edges[covered]))
-    return (edges + delay).reshape(-1, 2)
-
-
-def _within(ephemeris: Ephemeris, events: Events, notes: Notes) -> bool:
-    """Whether the Earth's position is known for a file's photons. Raw times cannot do without."""
-    if not events.dated:
-        return False
-    if not len(events) or ephemeris.covers(events.clock.epoch, events.time[[0, -1]]):
-        return True
-    first, last = sum(events.clock.epoch) + events.time[[0, -1]] / DAY_S
-    cause = f"its dates, MJD {first:.0f} to {last:.0f}, are outside {ephemeris.path.name}"
-    if events.clock.place != "barycentre":
-        raise InputError(f"{events.path}: {cause}. Check MJDREF, or set photons.ephemeris.")
-    notes.warn(events.path, f"{cause}, so no other position can be searched")
-    return False
 
 
 def _position_delay(files: list[Events], photons: Photons, notes: Notes) -> float | None:
@@ -285,7 +214,7 @@ def _position_delay(files: list[Events], photons: Photons, notes: Notes) -> floa
         same = [e for e in files if (e.corrected_for, e.clock.place) == (position, place)]
         offset = direction(*position) - towards
         if place == "barycentre":
-            sample = photons.observer[:, :: len(photons) // _BATCH + 1].astype(float)
+            sample = photons.observer[:, :: len(photons) // BATCH + 1].astype(float)
             delay = float(np.ptp(dot(offset, sample)))
         else:
             delay = 2 * same[0].mission.orbit_radius_s * float(np.linalg.norm(offset))
@@ -301,10 +230,10 @@ def _position_delay(files: list[Events], photons: Photons, notes: Notes) -> floa
     return worst or None
 
 
-def _log(photons: Photons, info: dict[str, Any]) -> None:
+def _log(photons: Photons, info: Observation) -> None:
     log = logging.getLogger("spinsieve")
     log.info("Kept %d photons over %.6g days.", len(photons), photons.span / DAY_S)
-    for reason, count in info["dropped"].items():
+    for reason, count in info.dropped.items():
         log.info("Dropped %d %s.", count, reason)
-    for warning in info["warnings"]:
+    for warning in info.warnings:
         log.warning("%s.", warning)

@@ -7,32 +7,33 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.fold import H_HARMONICS, phases, power_plane
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.photons.data import Photons
-from spinsieve.report.style import BLUE, GREY, INK, PALE, RED, styled, to_png
-from spinsieve.survey.handover import Row
+from spinsieve.report.style import BLUE, GREY, INK, PALE, RED, ShownFigure, styled
+from spinsieve.survey.source_result import Layer
 
 _MOST_DOTS = 4000
 
 
 @styled
-def plot_candidate(photons: Photons, candidate: Row, funnel: Sequence[Row]) -> bytes:
-    """A PNG. `funnel` holds the layers of the source's search."""
+def candidate_figure(photons: Photons, candidate: Candidate, funnel: Sequence[Layer]) -> Figure:
+    """`funnel` holds the layers of the source's search."""
     turns = phases(photons, candidate)
-    weights = photons.weights[candidate["weight_setting"]]
+    weights = photons.weights[candidate.weight_setting]
     days = (photons.time - photons.time[0]) / 86400
-    figure = Figure(figsize=(11.5, 5.2))
+    figure = ShownFigure(figsize=(11.5, 5.2))
     panels = figure.subplot_mosaic("ABC;DBE", width_ratios=(1.1, 1, 1.1))
     since = f"Days since MJD {photons.mjd(photons.time[0]):.3f} (TDB)"
-    _profile(panels["A"], turns, weights, candidate["h_harmonics"])
+    _profile(panels["A"], turns, weights, candidate.h_harmonics)
     _phase_time(panels["B"], turns, weights, days)
     panels["B"].set_ylabel(since)
     _growth(panels["D"], turns, weights, days)
     panels["D"].set_xlabel(since)
     _plane(panels["C"], photons, candidate)
     _funnel(panels["E"], funnel)
-    return to_png(figure)
+    return figure
 
 
 def _profile(axes: Axes, turns: np.ndarray, weights: np.ndarray, harmonics: int) -> None:
@@ -87,8 +88,8 @@ def _growth(axes: Axes, turns: np.ndarray, weights: np.ndarray, days: np.ndarray
     axes.legend(loc="upper left")
 
 
-def _plane(axes: Axes, photons: Photons, candidate: Row) -> None:
-    resolution = 1 / (candidate["harmonic"] * photons.span)
+def _plane(axes: Axes, photons: Photons, candidate: Candidate) -> None:
+    resolution = 1 / (candidate.harmonic * photons.span)
     steps = np.linspace(-1, 1, 61 if len(photons) < 200_000 else 21)
     f, fdot = 4 * resolution * steps, 30 * resolution / photons.span * steps
     power = power_plane(photons, candidate, f, fdot)
@@ -96,21 +97,21 @@ def _plane(axes: Axes, photons: Photons, candidate: Row) -> None:
     mesh = axes.pcolormesh(f / 10.0**f_unit, fdot / 10.0**fdot_unit, power, cmap="Blues", vmin=0)
     axes.plot(0, 0, "+", color="white", markersize=5)
     axes.figure.colorbar(mesh, ax=axes, label="F", pad=0.02).outline.set_visible(False)
-    axes.set_title(f"Power at harmonic {candidate['harmonic']}")
+    axes.set_title(f"Power at harmonic {candidate.harmonic}")
     axes.set_xlabel(rf"$\Delta f$ ($10^{{{f_unit}}}$ Hz)")
     axes.set_ylabel(rf"$\Delta \dot f$ ($10^{{{fdot_unit}}}$ Hz/s)")
 
 
-def _funnel(axes: Axes, layers: Sequence[Row]) -> None:
+def _funnel(axes: Axes, layers: Sequence[Layer]) -> None:
     places = np.arange(len(layers))
-    nodes = np.array([layer["nodes"] for layer in layers], dtype=float)
-    predicted = np.array([layer["predicted_nodes"] for layer in layers], dtype=float)
+    nodes = np.array([layer.nodes for layer in layers], dtype=float)
+    predicted = np.array([layer.predicted_nodes for layer in layers], dtype=float)
     axes.bar(places, nodes, color=PALE, edgecolor=BLUE, linewidth=0.8, label="visited")
     axes.plot(places, predicted, "_", color=RED, markersize=10, label="predicted for noise")
     crowded = len(layers) > 7
     for place, (layer, top) in enumerate(zip(layers, np.maximum(nodes, predicted), strict=True)):
-        if layer["threshold"] is not None:
-            text = f" >{layer['threshold']:.3g}"
+        if layer.threshold is not None:
+            text = f" >{layer.threshold:.3g}"
             axes.text(
                 place,
                 1.5 * max(top, 1),
@@ -122,7 +123,7 @@ def _funnel(axes: Axes, layers: Sequence[Row]) -> None:
             )
     axes.set_yscale("log")
     axes.set_ylim(0.5, max(nodes.max(), predicted.max(), 10) ** 1.45)
-    axes.set_xticks(places, [str(layer["blocks"]) for layer in layers], rotation=90 * crowded)
+    axes.set_xticks(places, [str(layer.blocks) for layer in layers], rotation=90 * crowded)
     axes.set_title("The search's funnel, with its thresholds")
     axes.set(xlabel="Blocks in the layer", ylabel="Nodes")
     axes.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1)

@@ -11,8 +11,9 @@ import numpy as np
 import yaml
 
 from spinsieve import __version__
-from spinsieve.survey.handover import Row
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.survey.numbers import concise, duration, is_known, rounded
+from spinsieve.survey.source_result import Summary
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "scikit-learn", "astropy", "pyerfa")
 _PACKAGES_OF_FILES = ("pyarrow", "jplephem", "skyfield-data")
@@ -34,30 +35,30 @@ HEADINGS = {
 }
 
 
-def candidate_facts(candidate: Row, source: Row) -> list[tuple[str, str]]:
+def candidate_facts(candidate: Candidate, source: Summary) -> list[tuple[str, str]]:
     """The labels and values beside a candidate's plots."""
-    position = f"{candidate['ra']:.6f}, {candidate['dec']:+.6f}"
-    errors = [rounded(candidate[key], ".2g") for key in ("lon_error", "lat_error")]
+    position = f"{candidate.ra:.6f}, {candidate.dec:+.6f}"
+    errors = [rounded(getattr(candidate, key), ".2g") for key in ("lon_error", "lat_error")]
     facts = {
-        "Frequency (Hz)": concise(candidate["f"], candidate["f_error"]),
-        "Drift (Hz/s)": concise(candidate["fdot"], candidate["fdot_error"]),
-        "Second derivative (Hz/s²)": concise(candidate["fddot"] or None, candidate["fddot_error"]),
-        "Period (s)": concise(candidate["period"], candidate["period_error"]),
-        "Epoch (MJD, TDB)": f"{candidate['epoch_mjd']:.6f}",
+        "Frequency (Hz)": concise(candidate.f, candidate.f_error),
+        "Drift (Hz/s)": concise(candidate.fdot, candidate.fdot_error),
+        "Second derivative (Hz/s²)": concise(candidate.fddot or None, candidate.fddot_error),
+        "Period (s)": concise(candidate.period, candidate.period_error),
+        "Epoch (MJD, TDB)": f"{candidate.epoch_mjd:.6f}",
         "RA, Dec (ICRS)": position,
         "Ecliptic error (arcsec)": ", ".join(filter(None, errors)),
-        "Power F": f"{candidate['power']:,.1f} at harmonic {candidate['harmonic']}",
-        "H-test": f"{candidate['h_test']:,.1f} with {count(candidate['h_harmonics'], 'harmonic')}",
+        "Power F": f"{candidate.power:,.1f} at harmonic {candidate.harmonic}",
+        "H-test": f"{candidate.h_test:,.1f} with {count(candidate.h_harmonics, 'harmonic')}",
         "Sigma, before and after trials": (
-            f"{candidate['sigma_single']:.1f}, {candidate['sigma_survey']:.1f}"
+            f"{candidate.sigma_single:.1f}, {candidate.sigma_survey:.1f}"
         ),
-        "Pulsed fraction": rounded(candidate["pulsed_fraction"], ".2f"),
-        "Characteristic age (yr)": rounded(candidate["age_yr"], ".1e"),
-        "Spin-down power (erg/s)": rounded(candidate["edot_erg_s"], ".1e"),
-        "Surface field (G)": rounded(candidate["b_gauss"], ".1e"),
-        "Noise, over Poisson's": rounded(candidate["noise_level"], ".3g"),
-        "Note": candidate["note"],
-        "Photons": f"{source['n_photons']:,} over {duration(source['span_s'])}",
+        "Pulsed fraction": rounded(candidate.pulsed_fraction, ".2f"),
+        "Characteristic age (yr)": rounded(candidate.age_yr, ".1e"),
+        "Spin-down power (erg/s)": rounded(candidate.edot_erg_s, ".1e"),
+        "Surface field (G)": rounded(candidate.b_gauss, ".1e"),
+        "Noise, over Poisson's": rounded(candidate.noise_level, ".3g"),
+        "Note": candidate.note,
+        "Photons": f"{source.n_photons:,} over {duration(source.span_s)}",
     }
     return [(label, value) for label, value in facts.items() if value]
 
@@ -67,39 +68,42 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def candidate_cells(candidate: Row | None) -> list[str]:
+def candidate_cells(candidate: Candidate | None) -> list[str]:
     """A candidate in a table: frequency, drift, epoch, power and probability."""
     if candidate is None:
         return [""] * 5
     return [
-        concise(candidate["f"], candidate["f_error"]),
-        concise(candidate["fdot"], candidate["fdot_error"]),
-        f"{candidate['epoch_mjd']:.5f}",
-        f"{candidate['power']:.1f}",
-        f"{candidate['log10_p_survey']:.1f}",
+        concise(candidate.f, candidate.f_error),
+        concise(candidate.fdot, candidate.fdot_error),
+        f"{candidate.epoch_mjd:.5f}",
+        f"{candidate.power:.1f}",
+        f"{candidate.log10_p_survey:.1f}",
     ]
 
 
-def source_cells(source: Row, best: Row | None, result: str) -> list[str]:
+def source_cells(source: Summary, best: Candidate | None, result: str) -> list[str]:
     """A row under HEADINGS."""
     return [
-        source["source"],
+        source.source,
         result,
-        rounded(source["n_photons"], "d"),
+        rounded(source.n_photons, "d"),
         *candidate_cells(best),
-        rounded(source["upper_limit"], ".3f") if result == "no detection" else "",
-        rounded(source["kept_power"], ".2f") if source["status"] == "ok" else "",
-        rounded(source["cpu_seconds"], ".1f") if source["status"] == "ok" else "",
+        rounded(source.upper_limit, ".3f") if result == "no detection" else "",
+        rounded(source.kept_power, ".2f") if source.status == "ok" else "",
+        rounded(source.cpu_seconds, ".1f") if source.status == "ok" else "",
     ]
 
 
-def galactic(sources: list[Row]) -> list[list[float] | None]:
+def galactic(sources: list[Summary]) -> list[list[float] | None]:
     """Galactic longitude and latitude in degrees, to the precision of a map."""
     ra, dec = np.radians(
-        [[s[key] if is_known(s[key]) else 0 for s in sources] for key in ("ra", "dec")]
+        [
+            [getattr(s, key) if is_known(getattr(s, key)) else 0 for s in sources]
+            for key in ("ra", "dec")
+        ]
     )
     places = np.degrees(erfa.icrs2g(ra, dec)).T.round(2).tolist()
-    return [p if is_known(s["ra"]) else None for p, s in zip(places, sources, strict=True)]
+    return [p if is_known(s.ra) else None for p, s in zip(places, sources, strict=True)]
 
 
 def grouped(pairs: Iterable[tuple[str, str]]) -> list[tuple[str, list[str]]]:
@@ -110,9 +114,9 @@ def grouped(pairs: Iterable[tuple[str, str]]) -> list[tuple[str, list[str]]]:
     return sorted(groups.items(), key=lambda group: -len(group[1]))
 
 
-def total(sources: Iterable[Row], key: str) -> float:
+def total(sources: Iterable[Summary], key: str) -> float:
     """The sum of a column, without its blanks."""
-    return math.fsum(source[key] for source in sources if is_known(source[key]))
+    return math.fsum(getattr(source, key) for source in sources if is_known(getattr(source, key)))
 
 
 def settings_text(config: Mapping[str, Any]) -> str:

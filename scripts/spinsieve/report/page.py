@@ -10,51 +10,56 @@ from urllib.parse import quote
 
 import jinja2
 
+from spinsieve.candidates.candidate import Candidate
 from spinsieve.catalog.sources import parse_request
-from spinsieve.files.tables import PathLike, atomic, read_metadata, read_table
-from spinsieve.photons.data import read_photons
+from spinsieve.files.tables import PathLike, atomic
 from spinsieve.report import content, noise
-from spinsieve.report.candidate_plots import plot_candidate
+from spinsieve.report.candidate_plots import candidate_figure
+from spinsieve.report.style import to_png
 from spinsieve.report.survey_plots import plot_cpu, plot_noise
 from spinsieve.shipped import ROOT
-from spinsieve.survey.handover import Row, file_stem, source_folder
 from spinsieve.survey.numbers import duration, rounded
+from spinsieve.survey.results import Folder, Merged, SourceStore, file_stem
+from spinsieve.survey.source_result import Summary
 
 # Plots beyond these are linked and not embedded, which keeps the page light.
 MOST_EMBEDDED = 20
 
 
 def write_report(
-    candidates: PathLike, sources: PathLike, page: PathLike, plots: PathLike, config: Row
+    candidates: PathLike,
+    sources: PathLike,
+    page: PathLike,
+    plots: PathLike,
+    config: Mapping[str, Any],
 ) -> None:
     """Write the page for the survey's two tables, and its candidates' plots into a folder.
 
     The sources' own files are found beside the tables. `plots` must be beside `page`.
     """
-    results = Path(candidates).parent
-    rows = read_table(candidates)[0].to_pylist()
-    by_name = {source["source"]: source for source in read_table(sources)[0].to_pylist()}
-    searched = [source for source in by_name.values() if source["status"] == "ok"]
-    best: dict[str, Row] = {}
+    merged, results = Merged.read(candidates, sources), Folder(Path(candidates).parent)
+    rows = merged.candidates
+    by_name = {source.source: source for source in merged.sources}
+    searched = [source for source in by_name.values() if source.status == "ok"]
+    best: dict[str, Candidate] = {}
     for row in rows:
-        if not row["flag"]:
-            best.setdefault(row["source"], row)
-    level = math.log10(config["alpha"])
-    detections = [row for row in rows if row["significant"]]
-    flagged = [row for row in rows if row["flag"] and row["log10_p_survey"] <= level]
+        if not row.flag:
+            best.setdefault(row.source, row)
+    detections, flagged = merged.detections, merged.flagged
     requested, absent = _requested(rows, config["report"]["candidates"], by_name)
     Path(plots).mkdir(parents=True, exist_ok=True)
     cards = [
-        _card(row, by_name[row["source"]], results, Path(plots), embed=index < MOST_EMBEDDED)
+        _card(row, by_name[row.source], results, Path(plots), embed=index < MOST_EMBEDDED)
         for index, row in enumerate(detections + requested)
     ]
     outcomes = {
-        name: "no detection" if s["status"] == "ok" else "not searched"
-        for name, s in by_name.items()
+        name: "no detection" if s.status == "ok" else "not searched" for name, s in by_name.items()
     }
-    outcomes |= {row["source"]: "flagged" for row in flagged}
-    outcomes |= {row["source"]: "detection" for row in detections}
-    planned, spent = ([s[key] for s in searched] for key in ("planned_cpu_seconds", "cpu_seconds"))
+    outcomes |= {row.source: "flagged" for row in flagged}
+    outcomes |= {row.source: "detection" for row in detections}
+    planned, spent = (
+        [getattr(s, key) for s in searched] for key in ("planned_cpu_seconds", "cpu_seconds")
+    )
     _render(
         page,
         config=config,
@@ -68,8 +73,8 @@ def write_report(
         requested=cards[len(detections) :],
         absent=absent,
         flagged=flagged,
-        failed=content.grouped((n, s["status"]) for n, s in by_name.items() if s["status"] != "ok"),
-        warnings=content.grouped((n, s["warnings"]) for n, s in by_name.items() if s["warnings"]),
+        failed=content.grouped((n, s.status) for n, s in by_name.items() if s.status != "ok"),
+        warnings=content.grouped((n, s.warnings) for n, s in by_name.items() if s.warnings),
         noise_plot=searched and _noise_plot(searched, best, outcomes, results, config["alpha"]),
         cpu_plot=searched and _data_uri(plot_cpu(planned, spent)),
         data={
@@ -79,47 +84,50 @@ def write_report(
     )
 
 
-def _requested(rows: list[Row], requests: list[str], names: Row) -> tuple[list[Row], list[str]]:
+def _requested(
+    rows: list[Candidate], requests: list[str], names: Mapping[str, Any]
+) -> tuple[list[Candidate], list[str]]:
     """The candidates asked for that are not detections, and the requests that name none."""
-    ranked = {(row["source"], row["rank"]): row for row in rows}
+    ranked = {(row.source, row.rank): row for row in rows}
     wanted = {parse_request(request, names): request for request in requests}
-    found = [ranked[key] for key in wanted if key in ranked and not ranked[key]["significant"]]
+    found = [ranked[key] for key in wanted if key in ranked and not ranked[key].significant]
     return found, [request for key, request in wanted.items() if key not in ranked]
 
 
-def _search_record(results: Path, name: str) -> dict[str, Any]:
-    """What a source's search noted of itself, read without the rows."""
-    return read_metadata(source_folder(results, name) / "candidates.parquet")
-
-
-def _card(row: Row, source: Row, results: Path, plots: Path, embed: bool) -> dict[str, Any]:
-    photons = read_photons(source_folder(results, row["source"]) / "times.parquet")
-    png = plot_candidate(photons, row, _search_record(results, row["source"])["funnel"])
+def _card(
+    row: Candidate, source: Summary, results: SourceStore, plots: Path, embed: bool
+) -> dict[str, Any]:
+    photons, funnel = results.photons(row.source), results.result(row.source).funnel
+    png = to_png(candidate_figure(photons, row, funnel))
     with atomic(plots / f"{file_stem(row)}.png") as temporary:
         temporary.write_bytes(png)
     return {
         "row": row,
         "stem": file_stem(row),
         "facts": content.candidate_facts(row, source),
-        "warnings": source["warnings"],
+        "warnings": source.warnings,
         "embedded": embed,
         "plot": _data_uri(png) if embed else quote(f"{plots.name}/{file_stem(row)}.png"),
     }
 
 
 def _noise_plot(
-    searched: list[Row], best: Mapping[str, Row], outcomes: Row, results: Path, alpha: float
+    searched: list[Summary],
+    best: Mapping[str, Candidate],
+    outcomes: Mapping[str, Any],
+    results: SourceStore,
+    alpha: float,
 ) -> str:
     surprises: dict[str, list[float]] = {"detection": [], "no detection": [], "flagged": []}
     chances = []
     for source in searched:
-        name, trials = source["source"], source["n_trials"]
+        name, trials = source.source, source.n_trials
         if name in best:
-            surprises[outcomes[name]].append(noise.surprise(best[name]["log10_p_single"], trials))
+            surprises[outcomes[name]].append(noise.surprise(best[name].log10_p_single, trials))
         if outcomes[name] == "no detection":
-            chances.append(noise.chance_above(trials, _search_record(results, name)["noise_curve"]))
-    trials = [source["n_trials"] for source in searched]
-    level = noise.surprise(math.log10(alpha / sum(trials)), statistics.median(trials))
+            chances.append(noise.chance_above(trials, results.result(name).noise_curve))
+    counts = [source.n_trials for source in searched]
+    level = noise.surprise(math.log10(alpha / sum(counts)), statistics.median(counts))
     return _data_uri(plot_noise(surprises["no detection"], surprises["detection"], chances, level))
 
 

@@ -37,6 +37,14 @@ styled = mpl.rc_context(
 )
 
 
+class ShownFigure(Figure):
+    """A figure that a notebook shows, whether or not pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return to_png(self)
+
+
+@styled
 def to_png(figure: Figure) -> bytes:
     """A figure as a PNG with a palette, which is a third of the size."""
     full, small = io.BytesIO(), io.BytesIO()

@@ -4,7 +4,7 @@ import logging
 import time
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
@@ -80,13 +80,18 @@ class Search:
         return []
 
     def run(
-        self, units: Sequence[int], checkpoint: Path | None = None, fingerprint: str = ""
+        self,
+        units: Sequence[int],
+        checkpoint: Path | None = None,
+        fingerprint: str = "",
+        done_one: Callable[[], object] = lambda: None,
     ) -> Shortlist:
         """Search `units`, going on from `checkpoint` if it was written for `fingerprint`."""
         done, shortlist = _resume(checkpoint, fingerprint)
         started = saved = time.monotonic()
         for count, result in enumerate(self._results(units[done:]), start=1):
             shortlist.add(result)
+            done_one()
             if (now := time.monotonic()) - saved >= CHECKPOINT_SECONDS:
                 saved, position = now, done + count
                 if checkpoint:
@@ -104,7 +109,7 @@ class Search:
         index = bisect_right(self._starts, unit) - 1
         shortlist = self._engine(index).search(unit - self._starts[index], unit)
         if self.models[self._pieces[index].view].view.aliased:
-            shortlist.crowded_units = []  # all that a second search could find there would be flagged
+            shortlist.crowded_units = []  # all that a second search found would be flagged
         return shortlist
 
     def _engine(self, index: int) -> Engine:

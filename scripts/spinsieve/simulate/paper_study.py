@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.settings import StrategySettings
 from spinsieve.files.tables import PathLike
 from spinsieve.hierarchy.strategy import Strategy, observed, reaches_leaf
 from spinsieve.kernels.direct import Siblings, unit_weights
 from spinsieve.periodicity.blocks import Noise, block_edges
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tree import Tree, paper_tree
 from spinsieve.photons.data import Photons
@@ -115,10 +116,10 @@ def paper_setup(photons: Photons, prices: tuple[float, ...] = PRICES) -> Setup:
 
 def default_setup(photons: Photons, cache: PathLike) -> Setup:
     """Our method, at the plans that it chooses for several values of `keep_power`."""
-    settings = {"method": "default", "threshold": PAPER_THRESHOLD, "lambda": None, "cache": cache}
     strategies = []
     for keep in (0.995, 0.98, 0.95, 0.9, 0.8, 0.6, 0.4):
-        plan = choose(photons, BOX, {**settings, "keep_power": keep, "max_cpu_seconds": 600}).plan
+        settings = StrategySettings(PAPER_THRESHOLD, keep, None, 600, "default", str(cache))
+        plan = choose(photons, BOX, settings).plan
         edges = [block_edges(photons.time, blocks) for blocks in plan.tree.blocks]
         strategy = plan.strategy([Noise.of(photons.weights[0], cuts) for cuts in edges])
         strategies.append((strategy, plan.first, sum(plan.nodes) / NAIVE_NODES, kept_power(plan)))

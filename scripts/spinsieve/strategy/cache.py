@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,11 @@ def family_for(shape: Shape, folder: PathLike) -> dict[str, Any]:
 
     from spinsieve.strategy.training import fit_family
 
-    path.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):
+        log.warning("%s: cannot be written, so the strategy is fitted but not kept.", folder)
+        return fit_family(shape)
     with contextlib.ExitStack() as stack:
         # The lock only saves fitting twice, so go on where the file system has none.
         with contextlib.suppress(OSError, NotImplementedError):

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
 from spinsieve.noise.views import searched_weights, views_of
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.tree import Tree, metric_tree, paper_tree
 from spinsieve.photons.data import Photons
@@ -53,18 +53,19 @@ def weakest_kept(plan: Plan, share: float) -> float:
     return float(np.interp(share, kept[around], plan.power[around]))
 
 
-def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice:
+def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choice:
     """Plan the search of `photons` under the `strategy` section of the config."""
-    paper = settings["method"] == "paper"
+    paper = settings.method == "paper"
     if paper:
-        box = SearchBox(box.f_min, box.f_max, box.fdot_min, box.fdot_max, box.harmonics)
+        spin = box.f_min, box.f_max, box.fdot_min, box.fdot_max, box.harmonics
+        box = SearchBox(*spin, position_is_exact=box.position_is_exact)
     photons = replace(photons, weights=searched_weights(views_of(photons, box)))
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
     n_trials = trials.count_trials(space, photons.weights)
     check_trials(n_trials)
-    threshold = settings["threshold"] or trials.threshold(n_trials)
+    threshold = settings.threshold or trials.threshold(n_trials)
 
-    weights, budget = photons.weights[0], settings["max_cpu_seconds"]
+    weights, budget = photons.weights[0], settings.max_cpu_seconds
     if not paper and (whole := exhaustive.exhaustive_plan(space, photons.weights, threshold)):
         fixed = costs.fixed_seconds(len(photons), space.basis.shape[1])
         if whole.cpu_seconds <= min(budget, fixed + max(fixed, costs.UNFITTED_SECONDS)):
@@ -75,11 +76,11 @@ def choose(photons: Photons, box: SearchBox, settings: dict[str, Any]) -> Choice
         tree, mismatch = _deep_enough(space, photons.weights, budget)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
     if mismatch is None:
-        shape = paper_shape(tree, weights, settings["lambda"])
+        shape = paper_shape(tree, weights, settings.price or 0.0)
     else:
         shape = shape_of(tree, space.time, weights, threshold)
 
-    family = family_for(shape, settings["cache"])
+    family = family_for(shape, settings.cache)
     plans = price_family(family, space, photons.weights, tree, noises, mismatch, threshold)
     affordable = sorted(
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
@@ -98,20 +99,18 @@ def _too_dear(least: float, budget: float) -> InputError:
     )
 
 
-def _best(plans: list[Plan], settings: dict[str, Any]) -> tuple[Plan, float | None]:
+def _best(plans: list[Plan], settings: StrategySettings) -> tuple[Plan, float | None]:
     """The plan to follow, from those in order of cost, and the F of the signals it is for."""
     threshold = plans[0].threshold
-    if settings["lambda"] is not None:
-        return max(
-            plans, key=lambda p: kept_power(p) - settings["lambda"] * p.cpu_seconds
-        ), threshold
+    if (price := settings.price) is not None:
+        return max(plans, key=lambda p: kept_power(p) - price * p.cpu_seconds), threshold
     for plan in plans:
-        if kept_power(plan) >= settings["keep_power"]:
+        if kept_power(plan) >= settings.keep_power:
             limit = plans[0].cpu_seconds + _FREE_SECONDS
             free = [other for other in plans if other.cpu_seconds <= limit]
             return max([plan, *free], key=kept_power), threshold
 
-    share = min(settings["keep_power"], 0.95)
+    share = min(settings.keep_power, 0.95)
     plan = max(plans, key=kept_power)
     if kept_power(plan) < _TIGHT:
         plan = min(plans, key=lambda p: (weakest_kept(p, share), -p.kept[-1]))

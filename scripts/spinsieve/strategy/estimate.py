@@ -1,20 +1,19 @@
-"""A source's trials, CPU time and memory before any photon is read. Standard library only."""
+"""A source's trials, CPU time and memory before any photon is read."""
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
+from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
-from spinsieve.periodicity.box import SearchBox
+from spinsieve.periodicity.space import FDOT, F, bands_of
 from spinsieve.periodicity.spacing import even_steps
+from spinsieve.periodicity.terms import TERMS
 from spinsieve.strategy import costs
 
 MAX_TRIALS = 1e30
 MAX_BLOCKS = 16384
-
-_AU_SECONDS = 499.005
-_YEAR_RATE = 1.991e-7  # radians a second
 
 
 @dataclass(frozen=True)
@@ -36,33 +35,33 @@ def check_trials(n_trials: float) -> None:
 
 
 def estimate(
-    box: dict[str, Any],
-    strategy: dict[str, Any],
+    box: SearchBox,
+    strategy: StrategySettings,
     span_s: float,
     n_photons: float,
     n_weights: int = 1,
 ) -> Estimate:
-    """For photons spread evenly over `span_s`, and the `box` and `strategy` of the config."""
-    region, span = SearchBox.from_dict(box), max(span_s, 1e-3)
+    """For photons spread evenly over `span_s`."""
+    span = max(span_s, 1e-3)
     photons = max(round(n_photons), 1)
-    dimensions = 2 + region.has_fddot + 2 * (region.position_error is not None)
+    dimensions = sum(kind.size for kind in TERMS if kind.is_asked(box))
 
     # A cell of the coherent grid holds about seven trials at the usual thresholds.
-    bands = [(h, h * region.f_min, h * region.f_max) for h in region.harmonics]
-    n_trials = n_weights * sum(7 * math.prod(_cells(region, band, span, 1)) for band in bands)
+    bands = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
+    n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in bands)
     check_trials(n_trials)
-    threshold = strategy["threshold"] or 2 * math.log(n_trials / 0.05)
-    keep = 0.95 if strategy["lambda"] is not None else min(strategy["keep_power"], 0.999)
+    threshold = strategy.threshold or 2 * math.log(n_trials / 0.05)
+    keep = 0.95 if strategy.price is not None else min(strategy.keep_power, 0.999)
 
     seconds = math.inf
     for blocks in (1, 2, 4, 8, 16, 32, 64):
         total = 0.0
-        for band in region.bands():
-            bins, rows = _cells(region, band, span, blocks)
+        for band in bands_of(box):
+            bins, rows = _cells(box, band, span, blocks)
             scan = _scan_seconds(photons, blocks, _rounded(bins), _rounded(rows))
             total += bins * rows * (scan + _below(photons, dimensions, blocks, threshold, keep))
         seconds = min(seconds, n_weights * total)
-    seconds = min(seconds + costs.fixed_seconds(photons, dimensions), strategy["max_cpu_seconds"])
+    seconds = min(seconds + costs.fixed_seconds(photons, dimensions), strategy.max_cpu_seconds)
     return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions))
 
 
@@ -70,26 +69,10 @@ def _cells(
     box: SearchBox, band: tuple[int, float, float], span: float, blocks: int
 ) -> tuple[float, float]:
     """Frequencies and rows of a layer."""
-    harmonic, low, high = band
-    f_step, fdot_step = even_steps(span, blocks)
-    drifts, rows = harmonic * (box.fdot_max - box.fdot_min), 1.0
-    if box.position_error:
-        # The Doppler shift from a wrong position is a yearly wave. Over short data its slope only
-        # widens the range of drifts; what a straight line leaves needs rows of its own.
-        swing = 2 * (low + high) / 2 * _AU_SECONDS * _YEAR_RATE * 0.7
-        arc = _YEAR_RATE * span
-        major, minor = (swing * math.radians(axis) for axis in box.position_error[:2])
-        drifts += major * _YEAR_RATE / (1 + (arc / 4) ** 3)
-        step = max(f_step, 0.3 * _YEAR_RATE)  # blocks of over a season resolve it no better
-        rows *= max(1, major * min(arc**2 / 8, 2.4) / step)
-        rows *= max(1, minor * min(arc**3 / 100, 1.5) / step)
-    if box.braking_min is not None and box.braking_max is not None:
-        steepest = harmonic**2 * max(box.fdot_min**2, box.fdot_max**2)
-        fddots = (box.braking_max - box.braking_min) * steepest / (1.5 * (low + high))
-    else:
-        fddots = harmonic * ((box.fddot_max or 0) - (box.fddot_min or 0))
-    rows *= max(1, drifts / fdot_step) * max(1, fddots * span / (8 * fdot_step))
-    return (high - low) / f_step + 1, rows
+    steps = even_steps(span, blocks)
+    parts = [kind.rough_cells(box, band, span, steps) for kind in TERMS if kind.is_asked(box)]
+    drifts, cells = sum(part[0] for part in parts), math.prod(part[1] for part in parts)
+    return (band[2] - band[1]) / steps[F] + 1, cells * max(1, drifts / steps[FDOT])
 
 
 def _rounded(count: float) -> float:

@@ -1,13 +1,13 @@
 """One source's plan of search, as `strategy.json` holds it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.hierarchy.strategy import Rule, Strategy
 from spinsieve.periodicity.blocks import Noise
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.tree import Tree
 from spinsieve.strategy.costs import Scan
 
@@ -64,3 +64,38 @@ class Plan:
             "scan": Scan(**values["scan"]),
         }
         return cls(**{**values, **parts})
+
+
+@dataclass(frozen=True)
+class Planned:
+    """What the second rule gives for one source, and `strategy.json` holds.
+
+    Attributes:
+        status: `ok`, or why there is no `plan`.
+        key: The name of the fit.
+        layers, curve: For people: each layer's rule, and what other prices of CPU would give.
+    """
+
+    status: str
+    n_photons: int
+    key: str = ""
+    n_trials: float = 0.0
+    threshold: float = 0.0
+    signal_power: float | None = 0.0
+    kept_power: float = 0.0
+    cpu_seconds: float = 0.0
+    memory_mb: int = 0
+    warnings: list[str] = field(default_factory=list)
+    layers: list[dict[str, Any]] = field(default_factory=list)
+    curve: list[dict[str, float]] = field(default_factory=list)
+    plan: Plan | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values."""
+        return {**vars(self), "plan": self.plan and self.plan.to_dict()}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Planned":
+        """The inverse of `to_dict`."""
+        known = {each.name: values[each.name] for each in fields(cls) if each.name != "plan"}
+        return cls(**known, plan=Plan.from_dict(values["plan"]) if values.get("plan") else None)

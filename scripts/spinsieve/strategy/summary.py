@@ -1,61 +1,65 @@
-"""The content of `strategy.json`: the plan for the search job, and an account for people."""
+"""The second rule for one source: its plan, with an account of it for people."""
 
 from typing import Any
 
+from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.settings import StrategySettings
 from spinsieve.periodicity.blocks import Noise, block_edges
-from spinsieve.periodicity.box import SearchBox
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs
 from spinsieve.strategy.cautions import cautions
 from spinsieve.strategy.choosing import Choice, choose, kept_power, price_curve
-from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.plan import Plan, Planned
+
+_FEWEST_PHOTONS = 3  # whatever the settings say
 
 
-def no_strategy(status: str, n_photons: int) -> dict[str, Any]:
-    """For a source that cannot be searched."""
-    zeros = ("n_trials", "threshold", "signal_power", "kept_power", "cpu_seconds")
-    content = {"status": status, "key": "", "n_photons": n_photons, **dict.fromkeys(zeros, 0.0)}
-    return {**content, "memory_mb": 0, "warnings": [], "layers": [], "curve": []}
+def plan_search(
+    photons: Photons, box: SearchBox, settings: StrategySettings, min_photons: int
+) -> Planned:
+    """Choose how to search a source, or say why it cannot be."""
+    usable = int((photons.weights > 0).sum(axis=1).min())
+    if usable < max(min_photons, _FEWEST_PHOTONS):
+        dropped = photons.info.dropped
+        reasons = [max(dropped, key=dropped.__getitem__)] if dropped else []
+        warnings = [f"The commonest cause of dropping a photon: {reason}." for reason in reasons]
+        return Planned(f"too few photons ({usable})", len(photons), warnings=warnings)
+    if photons.span == 0:
+        return Planned("all photons have the same time", len(photons))
+
+    choice = choose(photons, box, settings)
+    plan, warnings = choice.plan, cautions(photons, box) + _shortfalls(choice, settings)
+    if plan.box != box:
+        warnings.append("The paper's set-up searches only the frequency and its drift.")
+    return Planned(
+        "ok",
+        len(photons),
+        key=choice.key,
+        n_trials=choice.n_trials,
+        threshold=plan.threshold,
+        signal_power=choice.signal_power,
+        kept_power=kept_power(plan),
+        cpu_seconds=plan.cpu_seconds,
+        memory_mb=costs.memory_mb(len(photons), len(plan.tree.axes)),
+        warnings=warnings,
+        layers=_layers(photons, plan),
+        curve=price_curve(choice.others),
+        plan=plan,
+    )
 
 
-def summarise(photons: Photons, box: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
-    """Choose the plan for a source's `box`, under the `strategy` section of the config."""
-    region = SearchBox.from_dict(box)
-    choice = choose(photons, region, settings)
-    plan = choice.plan
-    error_given = box.get("position_error") is not None or not box.get("sky", True)
-    warnings = cautions(photons, region, error_given) + _shortfalls(choice, settings)
-    if plan.box != region:
-        warnings.append("The paper's set-up searches neither the sky nor the second derivative.")
-    return {
-        "status": "ok",
-        "key": choice.key,
-        "n_photons": len(photons),
-        "n_trials": choice.n_trials,
-        "threshold": plan.threshold,
-        "signal_power": choice.signal_power,
-        "kept_power": kept_power(plan),
-        "cpu_seconds": plan.cpu_seconds,
-        "memory_mb": costs.memory_mb(len(photons), len(plan.tree.axes)),
-        "warnings": warnings,
-        "layers": _layers(photons, plan),
-        "curve": price_curve(choice.others),
-        "plan": plan.to_dict(),
-    }
-
-
-def _shortfalls(choice: Choice, settings: dict[str, Any]) -> list[str]:
+def _shortfalls(choice: Choice, settings: StrategySettings) -> list[str]:
     kept = kept_power(choice.plan)
-    if settings["lambda"] is not None or kept >= min(settings["keep_power"], 0.995):
+    if settings.price is not None or kept >= min(settings.keep_power, 0.995):
         return []
     left = (
-        f"strategy.max_cpu_seconds ({settings['max_cpu_seconds']:g}) leaves {kept:.0%} of the "
+        f"strategy.max_cpu_seconds ({settings.max_cpu_seconds:g}) leaves {kept:.0%} of the "
         f"power at the threshold, F = {choice.plan.threshold:.1f}."
     )
     if choice.signal_power is None:
         return [f"{left} No signal in these photons is sure to be found at this budget."]
-    share = min(settings["keep_power"], 0.95)
+    share = min(settings.keep_power, 0.95)
     return [f"{left} {share:.0%} of signals are kept from F = {choice.signal_power:.0f} up."]
 
 

@@ -31,7 +31,7 @@ def stripes(space: Space, steps: np.ndarray, width: float) -> list[Stripe]:
     result: list[Stripe] = []
     for harmonic, low, high in space.bands():
         cuts = np.zeros(1)
-        if space.has_sky or space.box.braking_min is not None:
+        if space.varies:
             count = max(1, math.ceil(math.log(high / low, _STRIPE_RATIO)))
             cuts = np.unique((np.geomspace(low, high, count + 1)[:-1] - low) // width) * width
         rows = 0.0

@@ -17,10 +17,10 @@ _SIDEBANDS_HZ = 6e-4  # three lines of a low orbit
 _MAX_HARMONIC = 20
 
 
-def flag_listed(rows: pd.DataFrame, frequencies: Sequence[float | list[float]]) -> None:
+def flag_listed(rows: pd.DataFrame, frequencies: Sequence[float | Sequence[float]]) -> None:
     """Flag rows whose spin or signal is at a listed frequency, which barycentring has smeared."""
     for listed in frequencies:
-        low, high = listed if isinstance(listed, list) else (listed, listed)
+        low, high = listed if isinstance(listed, Sequence) else (listed, listed)
         for f in (rows.f, rows.f * rows.harmonic):
             slack = 2 / rows.span_s + _DOPPLER * f
             rows.loc[(rows.flag == "") & f.between(low - slack, high + slack), "flag"] = LISTED

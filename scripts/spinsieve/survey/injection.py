@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spinsieve.candidates.describe import true_turns
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.sifting import GRID_SHARE
 from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
-from spinsieve.periodicity.space import F, Space
+from spinsieve.periodicity.space import F, Space, turns_of
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
@@ -62,7 +61,7 @@ def inject(
 ) -> Photons:
     """`photons`, each moved by under half a period so that a share of them pulses."""
     time = photons.time + pulse_delays(
-        true_turns(photons, space, spin), spin[F], fraction, profile, rng
+        turns_of(photons, space.solution(photons, spin)), spin[F], fraction, profile, rng
     )
     # The two ends stay, so that the epoch and the blocks are those of the plan.
     time = np.clip(time, photons.time[0], photons.time[-1])
@@ -70,7 +69,7 @@ def inject(
     order = np.argsort(time)
     vectors = {
         name: vector[..., order]
-        for name in ("observer", "sun", "detector")
+        for name in ("observer", "sun", "detector", "row")
         if (vector := getattr(photons, name)) is not None
     }
     return replace(photons, time=time[order], weights=photons.weights[:, order], **vectors)

@@ -1,10 +1,10 @@
 """Match candidates against the user's table of known pulsars."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from spinsieve.errors import InputError
 from spinsieve.files.tables import PathLike
 
 if TYPE_CHECKING:
-    import pyarrow as pa
+    from spinsieve.candidates.candidate import Candidate
 
 # Each quantity's unit and headings: ours first, then the ATNF catalogue's.
 _COLUMNS = {
@@ -103,7 +103,7 @@ def _pulsar(name: str, position: tuple[float, float], given: dict[str, float]) -
 
 
 def match_known(
-    candidates: "pa.Table", span_s: Mapping[str, float], path: PathLike | None
+    candidates: Sequence["Candidate"], span_s: Mapping[str, float], path: PathLike | None
 ) -> list[str]:
     """For each candidate, the known pulsar that it is or is a harmonic of; else blank.
 
@@ -116,20 +116,20 @@ def match_known(
         return [""] * len(candidates)
     directions = np.array([_direction(pulsar.ra, pulsar.dec) for pulsar in pulsars])
     labels = []
-    for row in candidates.select(["source", "ra", "dec", "f", "epoch_mjd"]).to_pylist():
-        cosines = directions @ _direction(row["ra"], row["dec"])
+    for row in candidates:
+        cosines = directions @ _direction(row.ra, row.dec)
         near = np.flatnonzero(cosines >= math.cos(math.radians(RADIUS_DEG)))
         nearest_first = [pulsars[index] for index in near[np.argsort(-cosines[near])]]
-        labels.append(_label(row, nearest_first, resolution=1 / span_s[row["source"]]))
+        labels.append(_label(row, nearest_first, resolution=1 / span_s[row.source]))
     return labels
 
 
-def _label(candidate: Mapping[str, Any], pulsars: list[KnownPulsar], resolution: float) -> str:
+def _label(candidate: "Candidate", pulsars: list[KnownPulsar], resolution: float) -> str:
     if not pulsars:
         return ""
-    spins, slacks = np.transpose([pulsar.spin_at(candidate["epoch_mjd"]) for pulsar in pulsars])
+    spins, slacks = np.transpose([pulsar.spin_at(candidate.epoch_mjd) for pulsar in pulsars])
     ratios = _RATIO_VALUES[:, None]
-    fits = np.argwhere(abs(candidate["f"] - ratios * spins) <= resolution + ratios * slacks)
+    fits = np.argwhere(abs(candidate.f - ratios * spins) <= resolution + ratios * slacks)
     if not len(fits):
         return ""
     ratio, name = _RATIOS[fits[0, 0]], pulsars[fits[0, 1]].name

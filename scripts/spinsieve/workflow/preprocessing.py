@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.files.tables import PathLike, read_json, write_json
 
 
@@ -24,5 +25,5 @@ def preprocess_source(
     shared = {archive["kind"]: archive for archive in map(read_json, archives)}
     settings = {**photons, **{kind: archive["files"] for kind, archive in shared.items()}}
     indexes = (shared[kind]["indexes"] if kind in shared else None for kind in ("events", "orbit"))
-    result = preprocess(settings, *indexes)
-    write_photons(output, replace(result, info={**result.info, "stamps": {"preprocess": stamp}}))
+    result = preprocess(PhotonSettings.from_dict(settings), *indexes)
+    write_photons(output, replace(result, info=replace(result.info, stamps={"preprocess": stamp})))

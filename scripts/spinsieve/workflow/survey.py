@@ -13,7 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.faults import raise_faults
+from spinsieve.catalog.settings import PhotonSettings, StrategySettings
 from spinsieve.catalog.sources import load_survey
 from spinsieve.errors import InputError
 from spinsieve.events.archive import is_indexable
@@ -169,7 +171,7 @@ class Survey:
         return {**settings, "stamp": stamp}
 
     def _extent(self, key: str) -> tuple[float, int]:
-        found = None if self.demo else peek(self.sources[key]["photons"])
+        found = None if self.demo else peek(PhotonSettings.from_dict(self.sources[key]["photons"]))
         if found is None and not self.demo:
             self.unsized.add(key)
         days = DEMO_DAYS if self.demo else self.config["simulate"]["days"]
@@ -181,8 +183,9 @@ class Survey:
             source, (span, photons) = self.sources[key], self._extent(key)
             weighted = source["photons"]["weights"] in (None, "psf")
             settings = len(source["photons"]["mu"]) if weighted else 1
-            strategy = self.config["strategy"]
-            self._estimates[key] = estimate(source["box"], strategy, span, photons, settings)
+            box = SearchBox.from_dict(source["box"])
+            strategy = StrategySettings.from_dict(self.config["strategy"])
+            self._estimates[key] = estimate(box, strategy, span, photons, settings)
         return self._estimates[key]
 
     def cpu_seconds(self, key: str) -> float:

@@ -1,0 +1,193 @@
+"""`Results`, as a search gives them and as `load_results` reads them."""
+
+import glob
+import html
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spinsieve.candidates.candidate import Candidate
+from spinsieve.errors import InputError
+from spinsieve.files.tables import PathLike, atomic, read_metadata
+from spinsieve.periodicity.space import turns_of
+from spinsieve.photons.data import Photons, write_photons
+from spinsieve.survey import account
+from spinsieve.survey.ephemeris import write_ephemerides
+from spinsieve.survey.results import Folder, Merged, SourceStore, file_stem
+from spinsieve.survey.source_result import MISSING, SourceResult, write_result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TABLES = ("candidates", "sources")
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """The photons and the result of a single source."""
+
+    searched: Photons
+    found: SourceResult
+
+    def photons(self, name: str) -> Photons:
+        """As they were searched."""
+        return self.searched
+
+    def result(self, name: str) -> SourceResult:
+        """Before it was merged."""
+        return self.found
+
+
+class Results:
+    """The candidates of one source or of a survey, from `find_pulsars` or `load_results`.
+
+    Where a method takes a `candidate`, that is a row's number in `candidates`, or a source's name
+    for the best of that source.
+    """
+
+    def __init__(self, merged: Merged, store: SourceStore) -> None:
+        self._merged, self._store = merged, store
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """The columns of `candidates.parquet`, best first, significant or not."""
+        return self._merged.tables()[0].to_pandas()
+
+    @property
+    def detections(self) -> pd.DataFrame:
+        """The rows of `candidates` that are significant."""
+        return self.candidates[self.candidates.significant]
+
+    @cached_property
+    def sources(self) -> pd.DataFrame:
+        """The columns of `sources.parquet`, with each source's upper limit and warnings."""
+        return self._merged.tables()[1].to_pandas()
+
+    def photons(self, candidate: int | str | None = None) -> Photons:
+        """The photons that were searched for a candidate's source."""
+        return self._store.photons(self._row(candidate).source)
+
+    def phases(self, candidate: int | str | None = None) -> np.ndarray:
+        """Each photon's phase of the spin, from 0 to 1; by default for the best candidate.
+
+        For times that were given as an array, the phases are in that array's order, with NaN for
+        photons that were cut. Otherwise they are in the order of `photons().time`.
+        """
+        row = self._row(candidate)
+        photons = self._store.photons(row.source)
+        phases = turns_of(photons, row) % 1
+        if photons.row is None:
+            return phases
+        given = np.full(len(photons) + sum(photons.info.dropped.values()), np.nan)
+        given[photons.row] = phases
+        return given
+
+    def plot(self, candidate: int | str | None = None) -> "Figure":
+        """The report's five panels, as a matplotlib figure; by default for the best candidate."""
+        from spinsieve.report.candidate_plots import candidate_figure
+
+        row, store = self._row(candidate), self._store
+        return candidate_figure(store.photons(row.source), row, store.result(row.source).funnel)
+
+    def write(self, folder: PathLike) -> None:
+        """Write the tables as Parquet, CSV and FITS, and each detection's plot and .par file.
+
+        `load_results` reads the folder again. One that holds other results is refused.
+        """
+        target = Folder(Path(folder))
+        self._check_free(target.path)
+        try:
+            self._write(target)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written ({error}). Name another.") from error
+
+    def _check_free(self, path: Path) -> None:
+        ours = {source.id for source in self._merged.sources}
+        for file in sorted(path.glob("sources/*/candidates.parquet")):
+            if file.parent.name not in ours or read_metadata(file).get("stamps"):
+                raise InputError(f"{path}: holds the results of another search. Name a new folder.")
+        if self._store == Folder(path.resolve()):
+            raise InputError(f"{path}: is where these results are read from. Name a new folder.")
+
+    def _write(self, target: Folder) -> None:
+        from spinsieve.report.style import to_png
+        from spinsieve.survey.export import export_table
+
+        merged, store, path = self._merged, self._store, target.path
+        for name in (source.source for source in merged.sources if source.status != MISSING):
+            photons = store.photons(name)
+            photons = replace(photons, info=replace(photons.info, stamps={}))
+            write_photons(target.file(name, "times.parquet"), photons)
+            write_result(
+                target.file(name, "candidates.parquet"), store.result(name), {"stamps": {}}
+            )
+        merged.write(path / "candidates.parquet", path / "sources.parquet", {})
+        for name in _TABLES:
+            export_table(*(path / f"{name}.{kind}" for kind in ("parquet", "csv", "fits")))
+
+        # An earlier search of these sources may have had other detections.
+        for source, pattern in product(merged.sources, ("par/{}.par", "plots/{}.png")):
+            for stem in (glob.escape(source.id), f"{glob.escape(source.id)}@*"):
+                for stale in path.glob(pattern.format(stem)):
+                    stale.unlink()
+        write_ephemerides(merged.detections, store, path / "par")
+        for row in merged.detections or merged.candidates[:1]:
+            with atomic(path / "plots" / f"{file_stem(row)}.png") as temporary:
+                temporary.write_bytes(to_png(self.plot(merged.candidates.index(row))))
+
+    def _row(self, candidate: int | str | None) -> Candidate:
+        rows = self._merged.candidates
+        if isinstance(candidate, int | np.integer) and -len(rows) <= candidate < len(rows):
+            return rows[candidate]
+        # A flagged peak may be the strongest, and is seldom the one that is wanted.
+        own = [row for row in rows if candidate is None or row.source == candidate]
+        if not own:
+            what = "is no candidate" if candidate is None else f"is no candidate {candidate!r}"
+            raise InputError(f"There {what}. See the tables `candidates` and `sources`.")
+        return next((row for row in own if not row.flag), own[0])
+
+    def _others(self) -> list[Candidate]:
+        """A single source shows its runners-up too."""
+        single = len(self._merged.sources) == 1
+        return [row for row in self._merged.candidates if single and not row.significant]
+
+    def __repr__(self) -> str:
+        others = self._others()
+        more = f"\nNot significant:\n{account.table_of(others)}" if others else ""
+        return (account.account(self._merged) + more).strip("\n")
+
+    def _repr_html_(self) -> str:
+        def line(cells: Any, tag: str = "td") -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        merged = self._merged
+        rows = (merged.detections + self._others())[: account.MOST_ROWS]
+        body = "".join(line(["yes" if r.significant else "no", *account.cells(r)]) for r in rows)
+        text = [*account.verdict(merged), *account.remarks(merged)]
+        table = f"<table>{line(['detection', *account.HEADINGS], 'th')}{body}</table>"
+        return "".join(f"<p>{html.escape(each)}</p>" for each in text) + table * bool(rows)
+
+
+def load_results(folder: PathLike) -> Results:
+    """Read a finished survey, of this release or an earlier one, as it is.
+
+    Args:
+        folder: A workflow's `results`, or one that `Results.write` wrote. Where a survey is not
+            finished, the tables of its target `partial` are read.
+
+    Raises:
+        InputError: If the folder holds no such tables.
+    """
+    for path, prefix in product((Path(folder), Path(folder, "results")), ("", "partial_")):
+        candidates, sources = (path / f"{prefix}{name}.parquet" for name in _TABLES)
+        if candidates.is_file() and sources.is_file():
+            return Results(Merged.read(candidates, sources), Folder(path.resolve()))
+    raise InputError(
+        f"{folder}: holds no candidates.parquet and sources.parquet. Name a survey's results "
+        "folder; if the survey is not finished, run its target `partial` first."
+    )

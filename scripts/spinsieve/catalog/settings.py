@@ -1,0 +1,84 @@
+"""A source's settings, once checked. Meanings and defaults are in config/config.yaml."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from spinsieve.catalog.box import SearchBox
+
+
+@dataclass(frozen=True)
+class PhotonSettings:
+    """Where a source's photons are, and which of them to take.
+
+    Attributes:
+        ra, dec: ICRS degrees; NaN where barycentred times come without a position.
+        orbit: Files, or `geocenter`.
+        mjd_ref: As a whole day and a fraction.
+    """
+
+    ra: float
+    dec: float
+    events: Sequence[str]
+    orbit: Sequence[str]
+    mjd_ref: Sequence[float] | None
+    weights: str | None
+    mu: Sequence[float]
+    emin_mev: float | None
+    emax_mev: float | None
+    emin_kev: float | None
+    emax_kev: float | None
+    radius_deg: float | None
+    zenith_max_deg: float
+    event_class: str
+    mjd_start: float | None
+    mjd_stop: float | None
+    time_format: str | None
+    bin_center: bool
+    ephemeris: str | None
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "PhotonSettings":
+        """From the `photons` part of a source's description. What it lacks is unset."""
+        known: dict[str, Any] = {field.name: values.get(field.name) for field in fields(cls)}
+        return cls(**known | {key: known[key] or () for key in ("events", "orbit")})
+
+
+@dataclass(frozen=True)
+class StrategySettings:
+    """The `strategy` section of the config. `price` is its `lambda`."""
+
+    threshold: float | None
+    keep_power: float
+    price: float | None
+    max_cpu_seconds: float
+    method: str
+    cache: str
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "StrategySettings":
+        """From that section."""
+        return cls(**{"price" if key == "lambda" else key: value for key, value in values.items()})
+
+
+@dataclass(frozen=True)
+class SurveySettings:
+    """What decides a detection: `alpha`, and the `flags` section of the config."""
+
+    alpha: float
+    frequencies: Sequence[float | Sequence[float]]
+    known_pulsars: str | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that it takes to search one source without a workflow."""
+
+    name: str
+    photons: PhotonSettings
+    box: SearchBox
+    strategy: StrategySettings
+    survey: SurveySettings
+    min_photons: int
+    candidates: int
+    threads: int

@@ -1,0 +1,33 @@
+"""The position of a source for which the user gives none. Barycentred times can do without."""
+
+import math
+from dataclasses import replace
+
+from spinsieve.catalog.settings import PhotonSettings
+from spinsieve.errors import InputError
+from spinsieve.events.event_tables import EventTable, first_events
+from spinsieve.files.fits import tables
+from spinsieve.files.streams import file_kind
+
+NEEDS_POSITION = "its times are not barycentred, and that takes a position. Give ra and dec."
+
+
+def with_stated_position(settings: PhotonSettings) -> PhotonSettings:
+    """Where they have none: with the position that the files were barycentred for, if they say."""
+    if not math.isnan(settings.ra):
+        return settings
+    found = (first_events(tables(path)) for path in settings.events if file_kind(path) == "fits")
+    sources = [EventTable.of(table) for table in found if table]
+    for source in sources:
+        if source.clock.place != "barycentre":
+            raise InputError(f"{source.table.path}: {NEEDS_POSITION}")
+    for source in sources:
+        if source.corrected_for:
+            return replace(settings, ra=source.corrected_for[0], dec=source.corrected_for[1])
+    for source in sources:
+        if source.has_directions and (settings.radius_deg or source.mission.radius_deg):
+            raise InputError(
+                f"{source.table.path}: its photons are chosen by their distance from the source, "
+                "and it names no position. Give ra and dec."
+            )
+    return settings

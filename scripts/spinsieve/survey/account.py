@@ -1,0 +1,84 @@
+"""A merged survey in a few lines, for the terminal."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from spinsieve.candidates.candidate import Candidate
+from spinsieve.candidates.upper_limits import CONFIDENCE
+from spinsieve.survey.numbers import concise
+from spinsieve.survey.results import Merged
+from spinsieve.survey.source_result import MISSING, Summary
+from spinsieve.survey.words import columns, some_of
+
+HEADINGS = ("source", "f (Hz)", "fdot (Hz/s)", "at MJD (TDB)", "harmonic", "F", "log10 p", "")
+MOST_ROWS = 25
+
+_MOST_REMARKS = 10
+
+
+def cells(row: Candidate) -> list[str]:
+    """A candidate, under `HEADINGS`."""
+    return [
+        row.source,
+        concise(row.f, row.f_error),
+        concise(row.fdot, row.fdot_error),
+        f"{row.epoch_mjd:.5f}",
+        str(row.harmonic),
+        f"{row.power:.1f}",
+        f"{row.log10_p_survey:.1f}",
+        "; ".join(filter(None, [row.flag or row.known_pulsar, row.note])),
+    ]
+
+
+def table_of(rows: Sequence[Candidate]) -> str:
+    """A short table of candidates."""
+    more = f"\nand {len(rows) - MOST_ROWS:,} more" if len(rows) > MOST_ROWS else ""
+    return columns([HEADINGS, *map(cells, rows[:MOST_ROWS])]) + more
+
+
+def remarks(merged: Merged) -> list[str]:
+    """Warnings and sources that were not searched, the commonest first."""
+    said = defaultdict(list)
+    for source in merged.sources:
+        unsearched = [f"Not searched: {source.status}."] if source.status != "ok" else []
+        for remark in filter(None, [*unsearched, *source.warnings.split("\n")]):
+            said[remark].append(source.source)
+    commonest = sorted(said.items(), key=lambda item: -len(item[1]))
+    lines = [
+        f"{some_of(names)}: {remark.removeprefix(f'{names[0]}: ')}"
+        for remark, names in commonest[:_MOST_REMARKS]
+    ]
+    if len(commonest) > _MOST_REMARKS:
+        lines.append(
+            f"{len(commonest) - _MOST_REMARKS:,} more remarks are in the table of sources."
+        )
+    if earlier := [source.source for source in merged.sources if source.earlier_method]:
+        read = f"{len(earlier):,} result(s) are of an earlier method, and were read as they are"
+        lines.append(f"{read}: {some_of(earlier)}.")
+    return lines
+
+
+def verdict(merged: Merged) -> list[str]:
+    """How many detections there are, at what threshold; and a single source's upper limit."""
+    searched = sum(source.status != MISSING for source in merged.sources)
+    level = f", F > {merged.threshold:.1f} for alpha = {merged.alpha:g}" if merged.n_trials else ""
+    flagged = f"; {len(merged.flagged):,} more flagged" if merged.flagged else ""
+    line = (
+        f"{'PARTIAL: ' * merged.partial}{len(merged.detections):,} detection(s) in "
+        f"{searched:,} source(s): {merged.n_trials:.2g} trials{level}{flagged}"
+    )
+    return [line, *(_limit(merged.sources[0]) if len(merged.sources) == 1 else [])]
+
+
+def _limit(source: Summary) -> list[str]:
+    spins = f" from {source.upper_limit_f_min:.4g} to {source.upper_limit_f_max:.4g} Hz"
+    return [
+        f"A sinusoid{spins * (source.upper_limit_f_min > 0)} has a pulsed fraction under "
+        f"{source.upper_limit:.2g} ({CONFIDENCE:.0%} confidence)."
+    ] * (source.upper_limit > 0)
+
+
+def account(merged: Merged) -> str:
+    """The remarks, the verdict and the detections."""
+    lines = [*(columns([[line]]) for line in remarks(merged)), "", *verdict(merged)]
+    return "\n".join([*lines, table_of(merged.detections)] if merged.detections else lines) + "\n"
