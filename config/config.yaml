@@ -1,12 +1,13 @@
 # The settings of spinsieve, at their defaults. Your own file needs only the keys that it changes.
-# Paths are relative to the working directory.
+# Paths are relative to the working directory. F is the Rayleigh power Z^2_1; docs/terms.md explains
+# the other words.
 
 # The table of sources: CSV, TSV, ECSV, FITS, VOTable or Parquet. With none, the demo runs.
 catalog: null
-# Event files for the rows that name none: a file, a glob, @LIST, or a list of those.
+# Event files for the rows that name none: a file, a glob, @FILE for a file of paths, or a list.
 # LAT files given here are indexed once by sky position.
 events: null
-# Spacecraft files for the rows that name none, or `geocenter` to do without.
+# Spacecraft files for the rows that name none, or `geocenter` to use the Earth's centre.
 orbit: null
 # The chance of any false detection in the whole survey.
 alpha: 0.05
@@ -23,7 +24,8 @@ select:
   where: null
 
 photons:
-  # A column of the event file, `psf` or `none`. By default, psf for LAT events and else none.
+  # A column of the event file, `none`, or `psf` for weights from energy and offset.
+  # By default, psf for LAT events and else none.
   weights: null
   # For psf weights: log10 of the favoured energy in MeV. Each value is searched, and adds trials.
   mu: [3.0]
@@ -44,7 +46,7 @@ photons:
   mjd_stop: null
   # What a plain list of times holds, `mjd` or `seconds`, where the list does not show it.
   time_format: null
-  # Move each time stamp to the middle of its clock bin.
+  # Move each time stamp to the middle of its time bin (TIMEDEL).
   bin_center: true
   # A JPL ephemeris (an SPK file) to use in place of the installed one.
   ephemeris: null
@@ -53,10 +55,10 @@ search:
   # Spin frequency in Hz, at the middle of the data.
   f_min: 1
   f_max: 40
-  # Its derivative in Hz/s.
+  # Its derivative in Hz/s, negative for spin-down.
   fdot_min: -5.0e-11
   fdot_max: 0
-  # The harmonics of the spin at which to look for power.
+  # The multiples of the spin at which to look for power, each on its own.
   harmonics: [1, 2]
   # The second derivative, as a range in Hz/s^2 or of braking indices. With neither, it is 0.
   fddot_min: null
@@ -74,15 +76,17 @@ search:
   # A search that is expected to take more CPU-seconds than this is split into several jobs.
   shard_seconds: 3600
 
+# A strategy saves time by dropping unpromising parts of the search, and loses a few faint pulsars.
 strategy:
-  # The power F that the strategy is trained for. By default, the level that noise passes with
-  # probability 0.05 over the source's own trials.
+  # The F of the faintest pulsars to find. By default, the level that noise passes with
+  # probability 0.05 in the source's own trials.
   threshold: null
-  # The share of an exhaustive search's detections to keep, at that threshold.
+  # The kept power to aim at: at 0.95, the search may lose 5 of 100 pulsars just above that F.
   keep_power: 0.95
-  # The price of CPU, in kept share per CPU-second. Where given, it replaces keep_power.
+  # The price of CPU time: a source spends one more second only if that gains this much kept
+  # power. Where given, it replaces keep_power.
   lambda: null
-  # The budget of one source. Where it binds, the most powerful strategy that fits is taken.
+  # The budget of one source. If keep_power would cost more, the best strategy within it is taken.
   max_cpu_seconds: 600
   # `paper` takes the set-up of Meinshausen, Bickel & Rice (2009), and needs lambda in its units.
   method: default
