@@ -14,6 +14,7 @@ import finufft
 import numpy as np
 
 from problems import PROBLEMS, timed_search
+from spinsieve.periodicity.space import bands_of
 from spinsieve.strategy.choosing import kept_power
 
 MODES = 2**16
@@ -24,7 +25,7 @@ def exhaustive_grid(problem):
     span, box = problem.photons.span, problem.box
     steps = 1 / (3 * span), 2.27 / span**2
     drifts = box.fdot_max - box.fdot_min
-    nodes = sum((b - a) / steps[0] * np.ceil(h * drifts / steps[1]) for h, a, b in box.bands())
+    nodes = sum((b - a) / steps[0] * np.ceil(h * drifts / steps[1]) for h, a, b in bands_of(box))
     return steps, nodes
 
 

@@ -13,7 +13,8 @@ from spinsieve.kernels.direct import Siblings, coherent_power, coherent_sums, un
 from spinsieve.kernels.harmonics import binned_sums, fourier_series
 from spinsieve.kernels.pairs import PairScan
 from spinsieve.kernels.slides import SlideScan
-from spinsieve.periodicity.blocks import block_edges
+from spinsieve.periodicity.blocks import block_edges, block_starts
+from spinsieve.periodicity.window import REACH, LagWindow
 from spinsieve.strategy.sampling import Model, PathSampler
 
 SPAN = 1e6
@@ -54,7 +55,7 @@ def test_direct_sums(seed, photons, blocks, dimensions, count):
 def test_transform_of_pairs(seed, photons, blocks, dimensions, count):
     rng, basis, weights, edges, points = problem(seed, photons, blocks, dimensions)
     step, bins = rng.uniform(0.2, 2.5) * blocks / SPAN, 35 + count  # long lags wrap round
-    scan = PairScan(basis, unit_weights(weights), edges, step, 64, bins)
+    scan = PairScan(basis, unit_weights(weights), block_starts(edges), step, 64, bins)
     scan(points, 0.0)  # leaves nothing behind
     origins = points[: 1 + count % 8][::-1]
     hits = scan(origins, -9.0).astype(float)
@@ -65,6 +66,28 @@ def test_transform_of_pairs(seed, photons, blocks, dimensions, count):
     expected = blocked_power(nodes, basis, weights, edges)
     assert hits[:, 3] == pytest.approx(expected, abs=0.02 * expected.max() + 0.03)
     assert len(scan(origins, 2.5)) == (hits[:, 3] >= 2.5).sum()
+
+
+@quickly
+@cases
+def test_transform_of_pairs_in_a_lag_window(seed, photons, blocks, dimensions, count):
+    rng, basis, weights, _, points = problem(seed, photons, blocks, dimensions)
+    window = LagWindow(basis[:, 0], blocks)
+    step, bins = rng.uniform(0.2, 2.5) * blocks / SPAN, 35 + count
+    scan = PairScan(basis, unit_weights(weights), window.firsts(), step, 64, bins, window.length)
+    hits = scan(points[:1], -99.0).astype(float)
+
+    lags = np.abs(basis[:, :1] - basis[:, 0]) / window.length
+    kept = np.where(lags <= REACH, 1 - lags, 0) / (weights @ weights)
+    turns = basis @ points[0] + step * hits[:, 2:3] * basis[:, 0]
+    z = weights * np.exp(2j * np.pi * turns)
+    expected = 2 * ((z @ kept) * z.conj()).sum(axis=1).real
+    assert len(hits) == bins
+    assert hits[:, 3] == pytest.approx(expected, abs=0.02 * expected.max() + 0.03)
+    pairs = kept * np.outer(weights, weights) * (1 - np.eye(photons))
+    share, noise = window.moments(weights)
+    assert share == pytest.approx(weights @ pairs @ weights / (weights @ weights), abs=1e-6)
+    assert noise == pytest.approx(2 * np.sqrt((pairs**2).sum()), abs=1e-3)
 
 
 @quickly

@@ -43,8 +43,8 @@ def load_kernels(method: str) -> None:
     coherent_power(basis, basis, weights)
     Siblings(basis, basis, edges)(basis, weights)
     fourier_series(basis[0], harmonic_sums(basis[0], weights, 1))
-    if method == "pairs":
-        PairScan(basis, weights, edges, 0.1, 64, 8)(basis, 9.0)
+    if method != "slides":
+        PairScan(basis, weights, 0 * edges, 0.1, 64, 8)(basis, 9.0)
     else:
         SlideScan(basis, weights, edges, 0.1, 64, 8, np.zeros((1, 2)), np.zeros((1, 1)))(basis, 9.0)
 

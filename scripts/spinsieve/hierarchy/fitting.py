@@ -19,6 +19,7 @@ class Fitter:
         self.weights = paths.weights
         # Pooling neighbours first makes each regression small, and there are thousands.
         self._layers = [_Pooled(values, paths.weights, bins) for values in paths.values[:-1]]
+        self._openings = {n: _Pooled(v, paths.weights, bins) for n, v in paths.openings.items()}
 
     def fit(self, reward: np.ndarray, price: float, ordered: bool = False) -> Strategy:
         """The strategy that maximises power less `price` times cost (equation 5).
@@ -33,6 +34,7 @@ class Fitter:
         # Path payoffs (equation 14), times the paths' weights.
         payoffs = {tree.depth - 1: reward * self.weights}
         rules: list[Rule] = []
+        openings = {}
         for layer in reversed(range(tree.depth - 1)):
             pooled = self._layers[layer]
             targets = tree.targets(layer)
@@ -41,18 +43,25 @@ class Fitter:
                 - price * tree.step_cost(layer, target) * self.weights
                 for target in targets
             ]
-            continuation = np.array([pooled.regress(response) for response in responses])
-            if ordered:
-                actions = _ordered_actions(continuation * pooled.weights, targets)
-            else:
-                actions = _best_actions(continuation, targets)
+            actions = _actions(pooled, responses, targets, ordered)
             rules.append(pooled.rule(actions))
+            if other := self._openings.get(layer):
+                openings[layer] = other.rule(_actions(other, responses, targets, ordered))
 
             taken = actions[pooled.index]
             payoffs[layer] = np.zeros_like(self.weights)
             for target, response in zip(targets, responses, strict=True):
                 np.copyto(payoffs[layer], response, where=taken == target)
-        return Strategy(tuple(reversed(rules)))
+        return Strategy(tuple(reversed(rules)), openings)
+
+
+def _actions(
+    pooled: "_Pooled", responses: list[np.ndarray], targets: list[int], ordered: bool
+) -> np.ndarray:
+    continuation = np.array([pooled.regress(response) for response in responses])
+    if ordered:
+        return _ordered_actions(continuation * pooled.weights, targets)
+    return _best_actions(continuation, targets)
 
 
 def _best_actions(continuation: np.ndarray, targets: list[int]) -> np.ndarray:

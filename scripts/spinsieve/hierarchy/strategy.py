@@ -4,7 +4,8 @@ Layers are numbered from 0, the coarsest. No action leads to layer 0, so 0 means
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -64,10 +65,12 @@ class Paths:
         values: Shape (layers, paths).
         weights: The probability that each path stands for under the null hypothesis.
             For plain sampling, one over their number.
+        openings: For some layers, another statistic that they can have as the first layer.
     """
 
     values: np.ndarray
     weights: np.ndarray
+    openings: Mapping[int, np.ndarray] = field(default_factory=dict)
 
 
 def mixture_weights(log_ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -106,9 +109,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class Strategy:
-    """A rule for each layer but the last."""
+    """A rule for each layer but the last; and one for each of the paths' `openings`."""
 
     rules: tuple[Rule, ...]
+    openings: Mapping[int, Rule] = field(default_factory=dict)
 
     def actions(self, values: np.ndarray) -> np.ndarray:
         """What each layer's rule says for each path; shape (layers - 1, paths)."""

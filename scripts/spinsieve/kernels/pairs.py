@@ -1,10 +1,11 @@
 """A band of the blocked statistic by one FFT over pairs of photons: for sparse lists.
 
-F is 2 plus a sum of cosines over the pairs that share a block, so along frequency it is the
-Fourier transform of the pairs' lags. The result is real, which lets one complex FFT serve two
-bands. Eight bands are done at once, one in each lane.
+F is 2 plus a sum of cosines over the pairs that share a block or a lag window, so along frequency
+it is the Fourier transform of the pairs' lags. The result is real, which lets one complex FFT
+serve two bands. Eight bands are done at once, one in each lane.
 """
 
+import math
 import threading
 
 import numpy as np
@@ -19,29 +20,33 @@ _SIGNS = np.array([-1, 1] * (LANES // 2), "f4")
 
 @kernel
 def _sorted_pairs(
-    position: np.ndarray, edges: np.ndarray, size: int
+    position: np.ndarray, firsts: np.ndarray, slope: float, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (photon, photon, fraction) in order of the lag's cell, and where each cell starts."""
+    """Rows of (photon, photon, fraction, weight) in order of the lag's cell, and where each cell
+    starts. The weight is a float32, which falls from 1 by `slope` a cell."""
     starts = np.zeros(size // 2 + 2, np.int64)
-    counts = edges[1:] - edges[:-1]
-    pairs = np.empty(((counts * (counts - 1) // 2).sum(), 3), np.uint32)
-    cursor = starts
+    count = 0
+    for later in range(len(firsts)):
+        count += later - firsts[later]
+    pairs = np.empty((count, 4), np.uint32)
+    cursor, weights = starts, pairs.view(np.float32)
     for filling in (False, True):
-        for block in range(len(edges) - 1):
-            for later in range(edges[block], edges[block + 1]):
-                for earlier in range(edges[block], later):
-                    a, b, lag = later, earlier, position[later] - position[earlier]
-                    lag -= size * np.floor(lag / size)
-                    if lag > size // 2:  # aliases to a negative lag, which is the pair reversed
-                        a, b, lag = b, a, size - lag
-                    cell = int(lag)
-                    if filling:
-                        pairs[cursor[cell], 0] = 2 * LANES * a
-                        pairs[cursor[cell], 1] = 2 * LANES * b
-                        pairs[cursor[cell], 2] = int((lag - cell) * FRACTIONS)
-                        cursor[cell] += 1
-                    else:
-                        starts[cell + 1] += 1
+        for later in range(len(firsts)):
+            for earlier in range(firsts[later], later):
+                a, b, lag = later, earlier, position[later] - position[earlier]
+                weight = 1 - slope * lag
+                lag -= size * np.floor(lag / size)
+                if lag > size // 2:  # aliases to a negative lag, which is the pair reversed
+                    a, b, lag = b, a, size - lag
+                cell = int(lag)
+                if filling:
+                    pairs[cursor[cell], 0] = 2 * LANES * a
+                    pairs[cursor[cell], 1] = 2 * LANES * b
+                    pairs[cursor[cell], 2] = int((lag - cell) * FRACTIONS)
+                    weights[cursor[cell], 3] = weight
+                    cursor[cell] += 1
+                else:
+                    starts[cell + 1] += 1
         if not filling:
             starts = np.cumsum(starts)
             cursor = starts.copy()
@@ -64,6 +69,7 @@ def _spread(
         grid[row, size // 2 - 2 : size // 2 + 3] = 0
     mixed = np.empty((2, LANES // 2), np.complex64)
     floats, words, grid_words = mixed.view(np.float32), mixed.view(np.uint64), grid.view(np.uint64)
+    weights = pairs.view(np.float32)
     signs, zero = load(_SIGNS, 0), splat(np.float32(0))
     re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = zero
     for cell in range(cells + TAPS - 1):
@@ -71,7 +77,8 @@ def _spread(
             for p in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
                 a, b, fraction = pairs[p, 0], pairs[p, 1], pairs[p, 2]
                 ar, ai, br, bi = load(z, a), load(z, a + LANES), load(z, b), load(z, b + LANES)
-                re, im = fma(ar, br, ai * bi), ai * br - ar * bi
+                weight = splat(weights[p, 3])
+                re, im = fma(ar, br, ai * bi) * weight, (ai * br - ar * bi) * weight
                 tap = splat(window[fraction, 0])
                 re0, im0 = fma(re, tap, re0), fma(im, tap, im0)
                 tap = splat(window[fraction, 1])
@@ -123,8 +130,9 @@ class PairScan:
     Args:
         basis: Shape (photons, dimensions). The first column is time.
         weights: From `unit_weights`.
-        edges: Where each block starts, and the number of photons.
+        firsts: For each photon, the earliest with which it forms a pair.
         size: Of the FFT: a multiple of 8, and at least 1.25 `bins`.
+        length: The lag at which a pair's weight would have fallen to zero.
     """
 
     batch = LANES
@@ -133,14 +141,16 @@ class PairScan:
         self,
         basis: np.ndarray,
         weights: np.ndarray,
-        edges: np.ndarray,
+        firsts: np.ndarray,
         step: float,
         size: int,
         bins: int,
+        length: float = math.inf,
     ) -> None:
         self._basis, self._weights = basis, weights
         self._step, self._size, self._bins = step, size, bins
-        self._pairs, self._starts = _sorted_pairs(basis[:, 0] * (step * size), edges, size)
+        position, slope = basis[:, 0] * (step * size), 1 / (length * step * size)
+        self._pairs, self._starts = _sorted_pairs(position, firsts, slope, size)
         self._scale = np.repeat(1 / gain(size, bins), 2).astype(np.float32)
         self._local = threading.local()
 

@@ -11,6 +11,11 @@ def block_edges(time: np.ndarray, blocks: int) -> np.ndarray:
     return np.unique(np.r_[np.searchsorted(time, cuts), len(time)])
 
 
+def block_starts(edges: np.ndarray) -> np.ndarray:
+    """For each photon, the first of its block."""
+    return np.repeat(edges[:-1], np.diff(edges))
+
+
 def levelled(weights: np.ndarray, count: int = 1000) -> np.ndarray:
     """`weights` capped so that the highest `count` are equal.
 

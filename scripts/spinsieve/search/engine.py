@@ -9,8 +9,9 @@ import numpy as np
 from spinsieve.kernels.direct import unit_weights
 from spinsieve.kernels.pairs import PairScan
 from spinsieve.kernels.slides import SlideScan
-from spinsieve.periodicity.blocks import Noise, block_edges, metric
+from spinsieve.periodicity.blocks import block_starts, metric
 from spinsieve.periodicity.space import F
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.search.layout import Layout
 from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.walk import Gain, Nodes, Walker
@@ -33,10 +34,7 @@ class Engine:
         self._layout, self._view, self._gain = layout, view, gain
         space, plan = layout.space, layout.plan
         self._weights = unit_weights(weights)
-        by_blocks = {
-            n: Noise.of(weights, block_edges(space.time, n)) for n in set(plan.tree.blocks)
-        }
-        noises = [by_blocks[n] for n in plan.tree.blocks]
+        noises = plan.noises(space.time, weights)
         self.strategy = plan.strategy(noises)
         self._walker = Walker(space, self._weights, plan.tree, self.strategy, gain)
         self._metric = metric(space.basis, weights, np.array([0, len(weights)]))
@@ -52,10 +50,14 @@ class Engine:
     @cached_property
     def _scan(self) -> PairScan | SlideScan:
         layout, scan = self._layout, self._layout.scan
-        common = layout.space.basis, self._weights, layout.edges, layout.step, scan.size, scan.bins
+        basis, grid = layout.space.basis, (layout.step, scan.size, scan.bins)
         if scan.method == "pairs":
-            return PairScan(*common)
-        return SlideScan(*common, layout.row_offsets, layout.shifts)
+            return PairScan(basis, self._weights, block_starts(layout.edges), *grid)
+        if scan.method == "window":
+            window = LagWindow(layout.space.time, layout.plan.tree.blocks[layout.plan.first])
+            return PairScan(basis, self._weights, window.firsts(), *grid, window.length)
+        rows = layout.row_offsets, layout.shifts
+        return SlideScan(basis, self._weights, layout.edges, *grid, *rows)
 
     def search(self, unit: int, name: int) -> Shortlist:
         """Search one unit down to the leaves. If crowded, it is listed as `name`."""

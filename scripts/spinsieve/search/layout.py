@@ -50,7 +50,7 @@ class Layout:
         if near is not None:
             self._keep_near(near, harmonic)
         self._origins = lru_cache(maxsize=4)(self._find_origins)
-        self.batch = PairScan.batch if self.scan.method == "pairs" else SlideScan.batch
+        self.batch = SlideScan.batch if self.scan.method == "slides" else PairScan.batch
         self._tasks = []
         for index in range(len(self.stripes)):
             rows, bins = self._origins(index)

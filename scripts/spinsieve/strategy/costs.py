@@ -26,7 +26,7 @@ class Scan:
     """How the first layer is computed.
 
     Attributes:
-        method: `pairs` or `slides`.
+        method: `pairs` that share a block, pairs within a lag `window`, or `slides`.
         size: Of the FFT.
         bins: Frequencies in one band.
         group: Rows that share the spectra of their blocks.
@@ -55,7 +55,9 @@ def fixed_seconds(photons: int, dimensions: int) -> float:
     return 0.056 + NS * 900 * photons * (1 + dimensions / 2)
 
 
-def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | None:
+def pair_scan(
+    photons: int, pairs: float, bins: float, rows: float, method: str = "pairs"
+) -> Scan | None:
     """The cheapest transform over pairs, for `rows` rows of `bins` frequencies."""
     if pairs > MAX_PAIRS:
         return None
@@ -66,7 +68,7 @@ def pair_scan(photons: int, pairs: float, bins: float, rows: float) -> Scan | No
         batch = _CALL_NS + 6 * photons + per_pair * pairs + size * (4 * fft + 3.5)
         total = math.ceil(bands * rows / 8) * batch + 15 * pairs + 20 * size
         if size <= 2**18:
-            scans.append(Scan("pairs", size, width, 1, NS * total / (bins * rows)))
+            scans.append(Scan(method, size, width, 1, NS * total / (bins * rows)))
     return min(scans, key=lambda scan: scan.seconds)
 
 
@@ -94,5 +96,5 @@ def _bands(bins: float, room: int) -> tuple[int, int]:
 
 def memory_mb(photons: int, dimensions: int) -> int:
     """An upper estimate of a search job's resident memory, the libraries included."""
-    transforms = min(12 * photons**2 / 2, 12 * MAX_PAIRS)
+    transforms = 16 * min(photons**2 / 2, MAX_PAIRS)
     return math.ceil(450 + (transforms + photons * (350 + 60 * dimensions)) / 2**20)

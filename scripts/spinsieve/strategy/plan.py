@@ -7,8 +7,9 @@ import numpy as np
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.hierarchy.strategy import Rule, Strategy
-from spinsieve.periodicity.blocks import Noise
+from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.tree import Tree
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy.costs import Scan
 
 
@@ -38,6 +39,14 @@ class Plan:
     def kept_at(self, power: float) -> float:
         """The share of signals with this F that the search reaches."""
         return float(np.interp(power, self.power, self.kept))
+
+    def noises(self, time: np.ndarray, weights: np.ndarray) -> list[Noise]:
+        """Of each layer's statistic, for these photons."""
+        by_blocks = {n: Noise.of(weights, block_edges(time, n)) for n in set(self.tree.blocks)}
+        noises = [by_blocks[blocks] for blocks in self.tree.blocks]
+        if self.scan.method == "window":
+            noises[self.first] = LagWindow(time, self.tree.blocks[self.first]).noise(weights)
+        return noises
 
     def strategy(self, noises: list[Noise]) -> Strategy:
         """The rules in terms of F, for photons whose layers have this noise."""

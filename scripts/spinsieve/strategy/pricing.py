@@ -8,7 +8,8 @@ import numpy as np
 
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.space import F, Space
-from spinsieve.periodicity.tree import Tree
+from spinsieve.periodicity.tree import Tree, mismatches
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.tiling import MAX_ROWS, Rows, Sliding, stripes
@@ -44,7 +45,7 @@ class FirstLayer:
 def entries(
     space: Space, weights: np.ndarray, tree: Tree, layer: int, exact: bool = False
 ) -> list[FirstLayer]:
-    """The cheapest exact way into `layer` and, where it is cheaper still, one that slides."""
+    """The cheapest exact way into `layer`; one by a lag window; and one that slides, if cheaper."""
     steps, photons = tree.steps(layer), len(weights)
     step = float(steps[F, F])
     parts = stripes(space, steps, step * 8192)
@@ -76,6 +77,10 @@ def entries(
         )[:1]
     if exact or len(sizes) == 1:
         return result
+    blocked = list(result)
+    pairs = LagWindow(space.time, tree.blocks[layer]).pairs()
+    if roots < math.inf and (scan := costs.pair_scan(photons, pairs, bins, rows, "window")):
+        result.append(FirstLayer(scan, roots, spread))
 
     sliding = Sliding.of(space, weights, steps, tree.blocks[layer])
     across = max(Rows(space, steps, stripe).counts[0] for stripe in parts)
@@ -84,7 +89,7 @@ def entries(
     if group > 1 and (roots := count(group)) < math.inf:
         margin = int(np.abs(sliding.shifts(group)).max())
         scan = costs.slide_scan(photons, len(sizes), bins, max(roots / bins, 1), group, margin)
-        if scan and not (result and result[0].seconds < roots * scan.seconds):
+        if scan and not (blocked and blocked[0].seconds < roots * scan.seconds):
             result.append(FirstLayer(scan, roots, spread, sliding.curvature * (group**2 - 1) / 12))
     return result
 
@@ -114,7 +119,12 @@ def price_family(
     for first in {start["first"] for s in family["strategies"] for start in s["starts"]}:
         ways[first] = []
         for entry in entries(space, weights[0], tree, first, exact=mismatch is None):
-            gain = _gain(family, first, noises[first], mismatch, entry)
+            if entry.scan.method != "window":
+                gain = _gain(family, first, noises[first], mismatch, entry)
+            elif str(first) in family["window_signal"]:
+                gain = _window_gain(family, first, space, weights[0], tree, entry)
+            else:
+                continue
             ways[first].append(
                 (entry, (np.array(family["power"]) / gain + _TOP_OF_PEAK).round(3).tolist())
             )
@@ -123,6 +133,8 @@ def price_family(
     for strategy in family["strategies"]:
         for start in strategy["starts"]:
             first, nodes = start["first"], np.array(start["nodes"])
+            rules = list(strategy["rules"])
+            rules[first] = start.get("rule", rules[first])
             below = nodes[first + 1 :] @ node_seconds[first + 1 :]
             below += start["families"] * family_seconds
             plans += [
@@ -130,13 +142,14 @@ def price_family(
                     blank,
                     first=first,
                     scan=entry.scan,
-                    rules=strategy["rules"],
+                    rules=rules,
                     nodes=(settings * entry.roots * nodes).tolist(),
                     cpu_seconds=float(fixed + settings * (entry.seconds + entry.roots * below)),
                     power=power,
                     kept=start["kept"],
                 )
                 for entry, power in ways[first]
+                if ("rule" in start) == (entry.scan.method == "window")
             ]
     return plans
 
@@ -155,3 +168,19 @@ def _gain(
     rounding = mismatch[first, F] if entry.scan.group > 1 else 0.0
     extra = mismatch[first] @ entry.spread - family["mismatch"][first] + entry.blur + rounding
     return spread * math.exp(-extra)
+
+
+def _window_gain(
+    family: dict[str, Any],
+    first: int,
+    space: Space,
+    weights: np.ndarray,
+    tree: Tree,
+    entry: FirstLayer,
+) -> float:
+    """As `_gain`. A lag window may join visits that blocks keep apart, so it has its own metric."""
+    window = LagWindow(space.time, tree.blocks[first])
+    shown, scatter = window.moments(weights)
+    losses = mismatches(tree.steps(first), window.metric(space.basis, weights))
+    extra = min(losses @ entry.spread - family["mismatch"][first], 30)
+    return max(shown / scatter / family["window_signal"][str(first)] * math.exp(-extra), 1e-9)

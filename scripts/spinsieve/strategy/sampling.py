@@ -1,12 +1,15 @@
 """Simulates the statistic along paths, for noise and for phases tilted towards a signal."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import i0e
 
 from spinsieve.kernels.direct import cos_sin, in_lanes
-from spinsieve.kernels.simd import LANES, fma, kernel, load, rint, splat, sqrt, store
+from spinsieve.kernels.simd import LANES, fma, inline, kernel, load, rint, splat, sqrt, store
+from spinsieve.periodicity.window import LagWindow
 
 _QUANTILES = 4096
 _KNOTS = 4096
@@ -20,11 +23,13 @@ class Model:
         edges: For each layer, where its blocks start, and the number of photons.
         turns: The phase of each photon across one cell; shape (layers, photons, axes).
         splits: Into how many parts each layer but the last cuts each axis.
+        windows: For the layers that may be searched with a lag window.
     """
 
     edges: tuple[np.ndarray, ...]
     turns: np.ndarray
     splits: np.ndarray
+    windows: Mapping[int, LagWindow] = field(default_factory=dict)
 
     @property
     def photons(self) -> int:
@@ -68,17 +73,26 @@ class PathSampler:
             self._knot_scale[layer] = _KNOTS / (1.001 * np.diff(edges).max())
             sums = np.arange(_KNOTS + 2) / self._knot_scale[layer]
             self._tables[layer, :, : len(wanted)] = log_i0(np.outer(sums, wanted))
+        self._firsts = np.full((len(model.edges), model.photons), -1)
+        self._lags = np.zeros((len(model.edges), model.photons))
+        for layer, window in model.windows.items():
+            self._firsts[layer], self._lags[layer] = window.firsts(), window.time / window.length
 
     def draw(
         self, count: int, layer: int, strength: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """F as (layers, paths), and log likelihood ratios as (tilts, paths), layer by layer."""
+        """F, and log likelihood ratios as (tilts, paths), layer by layer.
+
+        F has a row for each layer, and then one for each of the model's `windows`.
+        """
         offsets = self.model.random_paths(count, rng)
         lanes = in_lanes(offsets.reshape(count, -1)).reshape(-1, *offsets.shape[1:], LANES)
-        power, logs = _simulate(
+        power, windowed, logs = _simulate(
             lanes.astype(np.float32),
             self._turns,
             self._closes,
+            self._firsts,
+            self._lags,
             layer,
             _von_mises_quantiles(strength),
             self._tables,
@@ -89,6 +103,7 @@ class PathSampler:
             logs[index, :count, : len(wanted)] - self.model.photons * log_i0(wanted)
             for index, wanted in enumerate(self._strengths)
         ]
+        power = np.vstack([power, self.model.photons + 2 * windowed[list(self.model.windows)]])
         return power[:, :count] * (2 / self.model.photons), np.hstack(ratios).T
 
 
@@ -118,20 +133,41 @@ def _fill(out: np.ndarray, quantiles: np.ndarray, state: np.uint64) -> np.uint64
     return state
 
 
+@inline
+def _pair_sum(z: np.ndarray, firsts: np.ndarray, x: np.ndarray) -> Any:
+    """Of (1 - lag) times the product of two phasors, by running sums over the window."""
+    re = im = lag_re = lag_im = total = splat(np.float32(0))
+    for j in range(1, len(firsts)):
+        re, im = re + load(z, (2 * j - 2) * LANES), im + load(z, (2 * j - 1) * LANES)
+        step = splat(np.float32(x[j] - x[j - 1]))
+        lag_re, lag_im = fma(step, re, lag_re), fma(step, im, lag_im)
+        for gone in range(firsts[j - 1], firsts[j]):
+            cos, sin = load(z, 2 * gone * LANES), load(z, (2 * gone + 1) * LANES)
+            lag = splat(np.float32(x[j] - x[gone]))
+            re, im, lag_re, lag_im = re - cos, im - sin, lag_re - lag * cos, lag_im - lag * sin
+        total = fma(load(z, 2 * j * LANES), re - lag_re, total)
+        total = fma(load(z, (2 * j + 1) * LANES), im - lag_im, total)
+    return total
+
+
 @kernel
 def _simulate(
     offsets: np.ndarray,
     turns: np.ndarray,
     closes: np.ndarray,
+    firsts: np.ndarray,
+    lags: np.ndarray,
     tilted: int,
     quantiles: np.ndarray,
     tables: np.ndarray,
     knot_scale: np.ndarray,
     state: np.uint64,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Eight paths at a time: sums over blocks of |sum|^2, and of each tabulated function."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eight paths at a time: sums over blocks of |sum|^2, over the pairs of each lag window, and
+    over blocks of each tabulated function."""
     layers, n, axes = turns.shape
     power = np.zeros((layers, len(offsets) * LANES), np.float32)
+    windowed, z = np.zeros_like(power), np.empty((n, 2, LANES), np.float32)
     logs = np.zeros((layers, len(offsets) * LANES, LANES), np.float32)
     uniform = ((np.arange(_QUANTILES) + 0.5) / _QUANTILES).astype(np.float32)
     phases = np.empty(n * LANES, np.float32)
@@ -157,6 +193,8 @@ def _simulate(
                 for k in range(axes):
                     phase = fma(load(offset, k * LANES), splat(across[j, k]), phase)
                 cos, sin = cos_sin(phase - rint(phase))
+                store(z, 2 * j * LANES, cos)
+                store(z, (2 * j + 1) * LANES, sin)
                 re, im = re + cos, im + sin
                 if closing[j]:
                     square = fma(re, re, im * im)
@@ -165,6 +203,8 @@ def _simulate(
                     re = im = zero
                     blocks += 1
             store(power[layer], batch * LANES, total)
+            if firsts[layer, 0] >= 0:
+                store(windowed[layer], batch * LANES, _pair_sum(z, firsts[layer], lags[layer]))
 
             table = tables[layer]
             for lane in range(LANES):
@@ -175,4 +215,4 @@ def _simulate(
                     between = splat(knots[block, lane] - np.float32(knot))
                     total = total + fma(high - low, between, low)
                 store(logs[layer], (batch * LANES + lane) * LANES, total)
-    return power, logs
+    return power, windowed, logs

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from spinsieve.periodicity.spacing import MISMATCH
 from spinsieve.periodicity.tree import FINE_LAYERS, Tree
 
 # Raise this whenever the same shape would be fitted differently.
-FIT_VERSION = 1
+FIT_VERSION = 2
+_PAPER_VERSION = 1  # the paper's set-up is fitted as it always was
 
 # Power "at the threshold" is that for detections up to 8 above it, so with this mean excess.
 ABOVE_THRESHOLD = 4.0
@@ -38,8 +39,17 @@ class Shape:
 
     @property
     def key(self) -> str:
-        """A name for the shape, which also seeds its fit."""
-        text = json.dumps({"version": FIT_VERSION, **asdict(self)})
+        """A name for the shape."""
+        return self._hash(FIT_VERSION if self.paper_price is None else _PAPER_VERSION)
+
+    @property
+    def seed(self) -> int:
+        """All of the paper's prices share their paths, so that cost falls steadily with them."""
+        paper = self.paper_price is not None
+        return int(replace(self, paper_price=None)._hash(_PAPER_VERSION) if paper else self.key, 16)
+
+    def _hash(self, version: int) -> str:
+        text = json.dumps({"version": version, **asdict(self)})
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @property

@@ -5,9 +5,12 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import legint, legval
 
-from spinsieve.periodicity.blocks import block_edges, centred, metric
+from spinsieve.periodicity.blocks import block_edges, metric
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy.sampling import Model
 from spinsieve.strategy.shape import Shape
+
+_FEWEST_WINDOWS = 4  # in the span; with fewer, its ends take most of what a lag window gains
 
 
 def model_of(shape: Shape, rng: np.random.Generator) -> Model:
@@ -25,10 +28,15 @@ def model_of(shape: Shape, rng: np.random.Generator) -> Model:
     basis = np.stack([legval(2 * time - 1, legint(order)) for order in orders], axis=1)
     ones = np.ones(shape.photons)
     layers = [
-        centred(basis, ones, cuts) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
+        (basis - basis.mean(axis=0)) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
         for cuts, loss in zip(edges, shape.mismatch, strict=True)
     ]
-    return Model(edges, np.array(layers), np.array(shape.splits))
+    windows = {
+        layer: LagWindow(time, round(blocks))
+        for layer, blocks in enumerate(shape.blocks)
+        if blocks >= _FEWEST_WINDOWS
+    }
+    return Model(edges, np.array(layers), np.array(shape.splits), windows)
 
 
 def _nested_blocks(time: np.ndarray, effective: tuple[float, ...]) -> tuple[np.ndarray, ...]:

@@ -4,7 +4,6 @@ from typing import Any
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
-from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs
@@ -66,8 +65,7 @@ def _shortfalls(choice: Choice, settings: StrategySettings) -> list[str]:
 def _layers(photons: Photons, plan: Plan) -> list[dict[str, Any]]:
     """The layers that are searched, with their rules in terms of F."""
     tree = plan.tree
-    noises = [Noise.of(photons.weights[0], block_edges(photons.time, n)) for n in tree.blocks]
-    rules = plan.strategy(noises).rules
+    rules = plan.strategy(plan.noises(photons.time, photons.weights[0])).rules
     return [
         {
             "layer": layer - plan.first + 1,

@@ -5,8 +5,8 @@ signal. Nothing here depends on a real source: costs are counted in nodes.
 """
 
 import math
+import operator
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from spinsieve.hierarchy.fitting import Fitter
 from spinsieve.hierarchy.strategy import (
     Hierarchy,
     Paths,
+    Rule,
     Strategy,
     expected_work,
     mixture_weights,
@@ -41,7 +42,7 @@ def fit_family(shape: Shape) -> dict[str, Any]:
 
     `power` is a grid of F. Each of `strategies` has `rules`, with levels as Gaussian scores, and
     `starts`: for each sensible first layer, the work below one of its nodes, and the share `kept`
-    of signals of each `power`.
+    of signals of each `power`. A start with a rule of its own is by a lag window.
     """
     trainer = Trainer(shape)
     if shape.paper_price is None:
@@ -51,6 +52,10 @@ def fit_family(shape: Shape) -> dict[str, Any]:
     return {
         "power": trainer.grid.round(3).tolist(),
         "noise_sd": [noise.sd for noise in trainer.noises],
+        "window_signal": {
+            str(layer): operator.truediv(*window.moments(np.ones(shape.photons)))
+            for layer, window in trainer.model.windows.items()
+        },
         "mismatch": shape.mismatch.sum(axis=1).tolist(),
         "strategies": strategies,
     }
@@ -61,10 +66,10 @@ class Trainer:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        # All prices share their paths, so that cost falls steadily as the paper's lambda rises.
-        self._rng = np.random.default_rng(int(replace(shape, paper_price=None).key, 16))
+        self._rng = np.random.default_rng(shape.seed)
         self.model = model = model_of(shape, self._rng)
         self.noises = [Noise.of(np.ones(model.photons), edges) for edges in model.edges]
+        self._window_noises = {n: w.noise(np.ones(model.photons)) for n, w in model.windows.items()}
         self.hierarchy = self._hierarchy()
 
         self._aims = [shape.threshold + ABOVE_THRESHOLD]
@@ -141,24 +146,28 @@ class Trainer:
         """The rules of a strategy, and its work and power from each of the layers `firsts`."""
         actions = strategy.actions(self.held_out.values)
         kept = self.kept(actions, firsts)
-        starts = []
-        for first in firsts:
-            nodes, families = expected_work(self.hierarchy, actions, self.held_out.weights, first)
-            starts.append(
-                {
-                    "first": first,
-                    "nodes": [float(f"{count:.4g}") for count in nodes],
-                    "families": float(f"{families:.4g}"),
-                    "kept": kept[first].round(4).tolist(),
-                }
-            )
-        rules = [
-            list(
-                zip(noise.score(np.array(rule.levels)).round(4).tolist(), rule.targets, strict=True)
-            )
-            for rule, noise in zip(strategy.rules, self.noises, strict=False)
-        ]
+        starts = [self._start(actions, first, kept[first]) for first in firsts]
+        for first in (first for first in firsts if first in strategy.openings):
+            rule, own = strategy.openings[first], actions.copy()
+            own[first] = rule(self.held_out.openings[first])
+            start = self._start(own, first, self.kept(own, [first])[first])
+            starts.append({**start, "rule": _in_scores(rule, self._window_noises[first])})
+        rules = [_in_scores(*each) for each in zip(strategy.rules, self.noises, strict=False)]
         return {"rules": rules, "starts": starts}
+
+    def _start(self, actions: np.ndarray, first: int, kept: np.ndarray) -> dict[str, Any]:
+        nodes, families = expected_work(self.hierarchy, actions, self.held_out.weights, first)
+        return {
+            "first": first,
+            "nodes": [float(f"{count:.4g}") for count in nodes],
+            "families": float(f"{families:.4g}"),
+            "kept": kept.round(4).tolist(),
+        }
+
+
+def _in_scores(rule: Rule, noise: Noise) -> list[tuple[float, int]]:
+    scores = noise.score(np.array(rule.levels)).round(4).tolist()
+    return list(zip(scores, rule.targets, strict=True))
 
 
 class _Mixture:
@@ -196,16 +205,19 @@ class _Mixture:
         shares = self._shares.copy()
         shares[1 : -len(self._signals)] *= blocked
         counts = np.ceil(shares * count).astype(int)
-        total, n = counts.sum(), self._sampler.model.photons
+        total, model, n = counts.sum(), self._sampler.model, self._sampler.model.photons
         values, weights = [], []
         for size, (layer, strength) in zip(counts, self._components, strict=True):
             part, tilted = self._sampler.draw(size, layer, strength, rng)
-            coherent = _coherent_log_ratio(self._signals[:, None], part[-1].astype(float), n)
+            leaves = part[len(model.edges) - 1].astype(float)
+            coherent = _coherent_log_ratio(self._signals[:, None], leaves, n)
             ratios = np.vstack([np.zeros(size), tilted, coherent])
             values.append(part)
             weights.append(mixture_weights(ratios, counts / total) * size / total)
         signal = np.arange(total) >= counts[: -len(self._signals)].sum()
-        return Paths(np.hstack(values), np.hstack(weights)), signal
+        layers, windowed = np.split(np.hstack(values), [len(model.edges)])
+        openings = dict(zip(model.windows, windowed, strict=True))
+        return Paths(layers, np.hstack(weights), openings), signal
 
 
 def _coherent_log_ratio(strength: Any, power: np.ndarray, photons: int) -> np.ndarray:

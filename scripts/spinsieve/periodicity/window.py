@@ -1,0 +1,60 @@
+"""The lag window: the blocked statistic, averaged over all places at which blocks could start.
+
+Blocks waste the pairs of photons that a boundary parts. On average a pair counts with the weight
+1 - lag / block length. Signals give the same excess and the grid stays the same, but for even
+photons the noise falls by a factor of 1.22.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinsieve.periodicity.blocks import Noise, block_edges, metric
+
+REACH = 0.85  # of a block's length; longer lags would add 18% more pairs for 0.2% of the variance
+_SHIFTS = 4  # places of the blocks from which the metric is averaged
+
+
+@dataclass(frozen=True)
+class LagWindow:
+    """For photons at sorted `time`, in place of a number of `blocks`."""
+
+    time: np.ndarray
+    blocks: int
+
+    @property
+    def length(self) -> float:
+        """The lag at which the weight would reach zero."""
+        return float(self.time[-1] - self.time[0]) / self.blocks
+
+    def firsts(self) -> np.ndarray:
+        """For each photon, the earliest with which it forms a pair."""
+        return np.searchsorted(self.time, self.time - REACH * self.length)
+
+    def pairs(self) -> float:
+        """How many there are."""
+        return float((np.arange(len(self.time)) - self.firsts()).sum(dtype=float))
+
+    def moments(self, weights: np.ndarray) -> tuple[float, float]:
+        """The share of a signal's F that it shows, and the standard deviation of its noise."""
+        mass, firsts = weights**2 / (weights @ weights), self.firsts()
+        x = (self.time - self.time[0]) / self.length
+        sums = [np.r_[0, np.cumsum(mass * x**power)] for power in range(3)]
+        m0, m1, m2 = (each[:-1] - each[firsts] for each in sums)
+        once, twice = (1 - x) * m0 + m1, (1 - x) ** 2 * m0 + 2 * (1 - x) * m1 + m2
+        return 2 * float(mass @ once), max(8 * float(mass @ twice), 1e-12) ** 0.5
+
+    def noise(self, weights: np.ndarray) -> Noise:
+        """Its skewness is that of the blocks, to 1% for even photons."""
+        blocked = Noise.of(weights, block_edges(self.time, self.blocks))
+        return Noise(self.moments(weights)[1], blocked.skewness)
+
+    def metric(self, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """As for blocks."""
+        metrics, shares = [], []
+        for shift in (np.arange(_SHIFTS) + 0.5) / _SHIFTS:
+            cuts = self.time[0] + (np.arange(self.blocks) + shift) * self.length
+            edges = np.unique(np.r_[0, np.searchsorted(self.time, cuts), len(self.time)])
+            metrics.append(metric(basis, weights, edges))
+            shares.append(Noise.of(weights, edges).sd ** 2)
+        return np.average(metrics, axis=0, weights=shares)
