@@ -1,9 +1,11 @@
 """Real X-ray photons, whose gaps and flicker no simulation of ours has shaped."""
 
+import numpy as np
 import pytest
 
 from eventfiles import read
 from searching import search
+from spinsieve.candidates import fold
 from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.trials import log10_p
 
@@ -17,7 +19,10 @@ def test_ngc_300_ulx_1_in_three_visits(data_dir):
     photons = read(data_dir / "ngc300/events.evt", ra=13.770208, dec=-37.695417)
     (row,) = detections(photons, SearchBox(0.01, 0.3, -1e-7, 1e-7, (1, 2)))
     assert row.f == pytest.approx(0.0502162, abs=min(3 * row.f_error, 1e-4))
-    assert row.pulsed_fraction == pytest.approx(0.42, abs=0.06)
+    assert np.sqrt(2 * row.power / len(photons)) == pytest.approx(0.42, abs=0.01)
+    # The pulse is narrower than a sinusoid, so less than that lies above its floor.
+    counts = np.histogram(fold.phases(photons, row), 5)[0]
+    assert row.pulsed_fraction == pytest.approx(1 - counts.min() / counts.mean(), abs=0.06)
 
 
 def test_swift_j0243_through_its_flicker(data_dir):

@@ -1,6 +1,7 @@
 """Each kind of gap and variability: no detection alone, and the right one beside a pulsar."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import realistic
 from realistic import Instrument, Pulsar, Source, Variability, Window
 from searching import binomial_bound, even_times, photons_at, settings, windowed_times
-from spinsieve.candidates import artefacts
+from spinsieve.candidates import artefacts, fold
 from spinsieve.candidates.finding import findings_of, prepare
 from spinsieve.catalog.box import SearchBox
 from spinsieve.photons.data import Detector, Observation
@@ -189,6 +190,25 @@ def test_coarse_cameras_do_not_veto_a_fine_one():
     detectors = Detector(None, 0.0734), Detector(None, 2.6)
     photons = photons_at((time * frames)[order], detectors=detectors, detector=(order >= 2000) * 1)
     assert Result(photons, 0.01, 3).is_at(2.3456)
+
+
+def test_a_spin_that_frames_mirror_is_named_in_the_note():
+    rng = np.random.default_rng(8)
+    time = np.floor(pulsed_times(even_times(rng, 10_000, 4e4), 0.25, 0, 0.5, rng) / 2.6) * 2.6
+    (row,) = Result(photons_at(np.sort(time)), 0.1, 0.3).detections
+    assert row.f == pytest.approx(1 / 2.6 - 0.25, abs=1e-5)
+    assert float(re.search(r"from (\S+) Hz", row.note)[1]) == pytest.approx(0.25, abs=1e-5)
+
+
+@pytest.mark.parametrize("width", [0.02, 0.05])
+def test_the_pulsed_fraction_of_a_faint_sharp_pulse_is_not_raised_by_noise(width):
+    rng, fractions = np.random.default_rng(3), []
+    for _ in range(50):
+        turns = np.r_[rng.normal(0, width, 400), rng.random(1600)]
+        orders = np.arange(1, fold.h_test(turns, np.ones(2000))[1] + 1)
+        depths = np.exp(2j * np.pi * np.outer(orders, turns)).mean(axis=1)
+        fractions.append(fold.pulsed_fraction(depths, 2000**-0.5))
+    assert np.mean(fractions) == pytest.approx(0.2, abs=4 * np.std(fractions) / 50**0.5)
 
 
 def test_a_window_of_an_unknown_period_is_no_detection():

@@ -56,6 +56,8 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     log10_p = trials.log10_p(signal.level.evidence(signal.peak.power if doubtful else power))
     h, harmonics = fold.h_of(powers[: fold.H_HARMONICS])
     shown = fold.h_of(net_powers[: fold.H_HARMONICS] / max(signal.level.value, 1))[1]
+    total = model.weights.sum()
+    noise = math.sqrt(max(signal.level.value, 1) * (model.weights @ model.weights)) / total
     return Candidate(
         **vars(solution),
         **_spin_down(solution),
@@ -71,13 +73,13 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         weight_setting=model.view.setting,
         h_test=h,
         h_harmonics=harmonics,
-        pulsed_fraction=fold.pulsed_fraction(sums[:shown] / model.weights.sum()),
+        pulsed_fraction=fold.pulsed_fraction(sums[:shown] / total, noise),
         family=signal.echoes,
-        note="; ".join(_notes(searched, solution, signal)),
+        note="; ".join(_notes(searched, solution, signal, model.view.tick)),
     )
 
 
-def _notes(box: SearchBox, fit: Solution, signal: Signal) -> list[str]:
+def _notes(box: SearchBox, fit: Solution, signal: Signal, tick: float) -> list[str]:
     """Whether the spin or its drift lies outside the box by more than its error, or has aliases."""
     notes, harmonic = [], signal.harmonic
     if abs(fit.f - np.clip(fit.f, box.f_min, box.f_max)) > fit.f_error:
@@ -88,6 +90,8 @@ def _notes(box: SearchBox, fit: Solution, signal: Signal) -> list[str]:
     if signal.aliases:
         step = np.abs(signal.aliases.offsets[:, F]).min() / harmonic
         notes.append(f"turns across the gaps are uncertain: the next alias is {step:.2g} Hz away")
+    if tick and not signal.flag and fit.f < (mirror := 1 / tick - fit.f) <= box.f_max:
+        notes.append(f"frames of {tick:.3g} s cannot tell it from {mirror:.6g} Hz and faster spins")
     return notes
 
 

@@ -11,6 +11,8 @@ from spinsieve.photons.data import Photons
 
 H_HARMONICS = 20
 
+_FLOOR_SIGMAS = 4.0  # from the lowest trough of a flat, noisy floor to its highest crest
+
 
 def phases(photons: Photons, solution: Solution) -> np.ndarray:
     """Each photon's phase of the spin, from 0 to 1."""
@@ -38,17 +40,23 @@ def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
     return h_of(harmonic_powers(turns, weights, H_HARMONICS))
 
 
-def pulsed_fraction(depths: np.ndarray) -> float:
+def pulsed_fraction(depths: np.ndarray, noise: float) -> float:
     """The share of the flux above the lowest level of a profile.
 
     Args:
         depths: The sum at each harmonic, over the sum of the weights.
+        noise: The rms of such a depth without a signal.
     """
     orders = np.arange(1, len(depths) + 1)
-    # Many harmonics make the floor ripple with noise, so it is averaged over up to 0.2 of a turn.
-    smoothed = depths * np.sinc(orders * 0.2 * (1 - 1 / len(depths)))
+    # Many harmonics make the floor ripple, so it is averaged over up to 0.2 of a turn.
+    kept = np.sinc(orders * 0.2 * (1 - 1 / len(depths)))
     waves = np.exp(-2j * np.pi * np.outer(np.arange(200) / 200, orders))
-    return min(float(-2 * (waves @ smoothed).real.min()), 1.0)
+    profile = 2 * (waves @ (depths * kept)).real
+    # The lowest point alone is a trough of the noise, and would add up to half for a faint pulsar.
+    # A profile of one or two harmonics has no flat floor, and its lowest point is real.
+    ripple = _FLOOR_SIGMAS * max(1 - 2 / len(depths), 0) * noise * np.sqrt(2 * kept @ kept)
+    top = min(profile.min() + ripple, max(profile.min(), 0))
+    return min(float(-profile[profile <= top].mean()), 1.0)
 
 
 def power_plane(
