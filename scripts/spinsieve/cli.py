@@ -83,6 +83,7 @@ def _run(arguments: list[str]) -> None:
 def _search(options: argparse.Namespace) -> None:
     single_threaded_blas()
     from spinsieve.api.loading import from_files
+    from spinsieve.api.results import check_free
     from spinsieve.api.searching import search_one, user_cache
     from spinsieve.catalog.keywords import source_from
 
@@ -96,7 +97,10 @@ def _search(options: argparse.Namespace) -> None:
     logging.getLogger("spinsieve").addHandler(logging.NullHandler())  # warnings come at the end
     if not (bar := sys.stderr.isatty()):
         show_progress(source.name)
-    results = search_one(source, from_files(source.photons), bar)
+    photons = from_files(source.photons)
+    if options.output:
+        check_free(Path(options.output), [source.name], lambda _: photons)
+    results = search_one(source, photons, bar)
     print(results)
     if options.output:
         results.write(options.output)

@@ -72,6 +72,21 @@ def test_phases_follow_the_order_of_the_array_and_mark_what_was_cut():
     assert np.exp(2j * np.pi * phases[~cut]) == pytest.approx(np.exp(2j * np.pi * expected))
 
 
+@pytest.mark.parametrize(
+    "times", [TIMES * units.s, Time(55000, DAYS, format="mjd", scale="tdb")], ids=["s", "Time"]
+)
+def test_good_times_may_be_a_list_of_pairs_of_astropy_values(times):
+    ordered = times[np.argsort(TIMES)]
+    pairs = [(ordered[0], ordered[99]), (ordered[500], ordered[799])]
+    assert len(spinsieve.load_photons(times, good_times=pairs)) == 400
+
+
+def test_photons_that_share_a_frame_are_not_taken_for_copies():
+    framed, copied = np.floor(TIMES / 2.6) * 2.6, np.r_[TIMES, TIMES[:100]]
+    for times, warned in ((framed, False), (copied, True)):
+        assert ("repeat" in " ".join(spinsieve.load_photons(times).info.warnings)) == warned
+
+
 def test_an_event_list_brings_its_good_times_frames_and_energies():
     energy = np.arange(1000) % 10
     listing = event_list(gti=np.array([[0, 8000.0]]), dt=0.01, energy=energy)
@@ -115,7 +130,10 @@ def test_a_barycentred_file_needs_no_position(tmp_path, stated):
         (TIMES, {"f_min": 2 * units.m}, "Give it in Hz"),
         (TIMES, {"alpha": 2}, "^alpha: must be below 1"),
         (TIMES, {"keep_power": "most"}, "^keep_power"),
-        (TIMES, {"ra": 10}, "dec"),
+        (TIMES, {"ra": 10}, "both ra and dec"),
+        (TIMES, {"gti": [[0, 1]]}, "Did you mean 'good_times'"),
+        (event_list(countrate=np.ones(1000)), {}, "binned light curve"),
+        (TIMES, {"good_times": [(0 * units.s, Time(55000, format="mjd"))]}, "mixes"),
         (TIMES, {"weights": TIMES[1:]}, "one for each of the 1,000 times"),
         (TIMES, {"weights": -TIMES}, "negative"),
         (TIMES, {"weights": 0 * TIMES}, "all zero"),
@@ -123,7 +141,7 @@ def test_a_barycentred_file_needs_no_position(tmp_path, stated):
         (TIMES, {"good_times": [[2e4, 3e4]]}, "every photon was dropped"),
         (TIMES, {"good_times": [1, 2, 3]}, "pairs"),
         (TIMES, {"orbit": "geocenter"}, "taken as barycentred"),
-        (np.r_[TIMES, np.nan], {}, "missing or absurd"),
+        (np.r_[TIMES, np.nan], {}, "row 1000: the time is missing or absurd"),
         (np.ma.masked_less(TIMES, 5000), {}, "masked"),
         (TIMES.reshape(2, -1), {}, "shape"),
         ((5e8 + TIMES).astype("f4"), {}, "float32"),
@@ -155,6 +173,7 @@ def test_a_result_shows_as_text_as_a_table_and_as_a_plot():
     assert "&lt;b&gt;x" in page
     assert "<b>" not in page
     assert found.plot()._repr_png_().startswith(b"\x89PNG")
+    assert found.phases(found.candidates.iloc[1]).tolist() == found.phases(1).tolist()
     with pytest.raises(spinsieve.InputError, match="no candidate 7"):
         found.plot(7)
 
@@ -168,8 +187,9 @@ def test_what_is_written_is_read_again_and_replaces_no_other_search(result, tmp_
     pd.testing.assert_frame_equal(again.sources, result.sources)
     assert again.phases() == pytest.approx(result.phases())
 
-    with pytest.raises(spinsieve.InputError, match="another search"):
-        spinsieve.find_pulsars(TIMES, name="other", **BOX).write(tmp_path)
+    for times, name in ((TIMES, "other"), (TIMES[400:], None)):
+        with pytest.raises(spinsieve.InputError, match="another search"):
+            spinsieve.find_pulsars(times, name=name, **BOX).write(tmp_path)
     spinsieve.find_pulsars(TIMES, f_min=3, f_max=4, fdot_min=0).write(tmp_path)
     assert not list(tmp_path.glob("par/*"))
     with pytest.raises(spinsieve.InputError, match="partial"):

@@ -154,4 +154,4 @@ def test_a_search_without_photons_fails_with_the_cause(tmp_path):
     assert done.returncode
     (message,) = done.stderr.splitlines()
     assert "a.fits: every photon was dropped: 2,000 outside the good time intervals" in message
-    assert "GTI tables" in message
+    assert "(GTI) belong" in message

@@ -2,16 +2,18 @@
 
 import glob
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from spinsieve.candidates.candidate import Candidate
+from spinsieve.catalog.sources import source_id
 from spinsieve.errors import InputError
 from spinsieve.files.tables import PathLike, atomic, read_metadata
 from spinsieve.periodicity.space import turns_of
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TABLES = ("candidates", "sources")
+
+Choice: TypeAlias = int | str | pd.Series | None
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,8 @@ class InMemory:
 class Results:
     """The candidates of one source or of a survey, from `find_pulsars` or `load_results`.
 
-    Where a method takes a `candidate`, that is a row's number in `candidates`, or a source's name
-    for the best of that source.
+    Where a method takes a `candidate`, that is a row of `candidates` or its number, or a source's
+    name for the best of that source.
     """
 
     def __init__(self, merged: Merged, store: SourceStore) -> None:
@@ -68,11 +72,11 @@ class Results:
         """The columns of `sources.parquet`, with each source's upper limit and warnings."""
         return self._merged.tables()[1].to_pandas()
 
-    def photons(self, candidate: int | str | None = None) -> Photons:
+    def photons(self, candidate: Choice = None) -> Photons:
         """The photons that were searched for a candidate's source."""
         return self._store.photons(self._row(candidate).source)
 
-    def phases(self, candidate: int | str | None = None) -> np.ndarray:
+    def phases(self, candidate: Choice = None) -> np.ndarray:
         """Each photon's phase of the spin, from 0 to 1; by default for the best candidate.
 
         For times that were given as an array, the phases are in that array's order, with NaN for
@@ -87,7 +91,7 @@ class Results:
         given[photons.row] = phases
         return given
 
-    def plot(self, candidate: int | str | None = None) -> "Figure":
+    def plot(self, candidate: Choice = None) -> "Figure":
         """The report's five panels, as a matplotlib figure; by default for the best candidate."""
         from spinsieve.report.candidate_plots import candidate_figure
 
@@ -97,22 +101,18 @@ class Results:
     def write(self, folder: PathLike) -> None:
         """Write the tables as Parquet, CSV and FITS, and each detection's plot and .par file.
 
-        `load_results` reads the folder again. One that holds other results is refused.
+        `load_results` reads the folder again. One that holds a search of other photons is refused.
         """
         target = Folder(Path(folder))
-        self._check_free(target.path)
+        if self._store == Folder(target.path.resolve()):
+            raise InputError(f"{folder}: is where these results are read from. Name a new folder.")
+        check_free(
+            target.path, [source.source for source in self._merged.sources], self._store.photons
+        )
         try:
             self._write(target)
         except OSError as error:
             raise InputError(f"{folder}: cannot be written ({error}). Name another.") from error
-
-    def _check_free(self, path: Path) -> None:
-        ours = {source.id for source in self._merged.sources}
-        for file in sorted(path.glob("sources/*/candidates.parquet")):
-            if file.parent.name not in ours or read_metadata(file).get("stamps"):
-                raise InputError(f"{path}: holds the results of another search. Name a new folder.")
-        if self._store == Folder(path.resolve()):
-            raise InputError(f"{path}: is where these results are read from. Name a new folder.")
 
     def _write(self, target: Folder) -> None:
         from spinsieve.report.style import to_png
@@ -140,8 +140,11 @@ class Results:
             with atomic(path / "plots" / f"{file_stem(row)}.png") as temporary:
                 temporary.write_bytes(to_png(self.plot(merged.candidates.index(row))))
 
-    def _row(self, candidate: int | str | None) -> Candidate:
+    def _row(self, candidate: Choice) -> Candidate:
         rows = self._merged.candidates
+        if isinstance(candidate, pd.Series):
+            key = candidate.get("source"), candidate.get("rank")
+            candidate = next((n for n, r in enumerate(rows) if (r.source, r.rank) == key), str(key))
         if isinstance(candidate, int | np.integer) and -len(rows) <= candidate < len(rows):
             return rows[candidate]
         # A flagged peak may be the strongest, and is seldom the one that is wanted.
@@ -158,7 +161,8 @@ class Results:
 
     def __repr__(self) -> str:
         others = self._others()
-        more = f"\nNot significant:\n{account.table_of(others)}" if others else ""
+        flagged = " flagged peaks never are, however strong." * any(row.flag for row in others)
+        more = f"\nNot significant:{flagged}\n{account.table_of(others)}" if others else ""
         return (account.account(self._merged) + more).strip("\n")
 
     def _repr_html_(self) -> str:
@@ -171,6 +175,19 @@ class Results:
         text = [*account.verdict(merged), *account.remarks(merged)]
         table = f"<table>{line(['detection', *account.HEADINGS], 'th')}{body}</table>"
         return "".join(f"<p>{html.escape(each)}</p>" for each in text) + table * bool(rows)
+
+
+def check_free(path: Path, names: list[str], photons_of: Callable[[str], Photons]) -> None:
+    """Refuse a folder that holds anything but an earlier search of these very photons."""
+    ours = {source_id(name): name for name in names}
+    for file in sorted(path.glob("sources/*/candidates.parquet")):
+        name = ours.get(file.parent.name)
+        if (
+            name is None
+            or read_metadata(file).get("stamps")  # a workflow's
+            or not np.array_equal(Folder(path).photons(name).time, photons_of(name).time)
+        ):
+            raise InputError(f"{path}: holds the results of another search. Name a new folder.")
 
 
 def load_results(folder: PathLike) -> Results:

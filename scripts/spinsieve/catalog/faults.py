@@ -32,7 +32,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     if match := closest(word, choices):
         return f"Did you mean {match!r}?"
-    return f"The choices are {listing(choices)}."
+    return f"The choices are {listing(choices)}".removesuffix(".") + "."
 
 
 def listing(words: Iterable[str], most: int = 20) -> str:

@@ -22,6 +22,7 @@ _OF_A_ROW |= dict.fromkeys(ELLIPSES[0], "deg") | PHOTON_COLUMNS | BOX_COLUMNS
 _SECTIONS = ("photons", "search", "strategy", "flags")
 _AT_THE_TOP = ("alpha", "events", "orbit")
 _OF_A_WORKFLOW = ("shard_seconds",)
+_OTHER_NAMES = dict.fromkeys(("gti", "gtis", "good_time", "goodtimes"), "good_times")
 
 
 def keyword_sections() -> dict[str, str]:
@@ -38,7 +39,9 @@ def source_from(keywords: Mapping[str, Any], user: Mapping[str, Any] | None = No
     for given, value in keywords.items():
         key = given.removesuffix("_")  # Python reserves `lambda`
         if key not in homes and key not in _OF_A_ROW:
-            raise InputError(f"{given}: is not a setting. {suggest(key, {**homes, **_OF_A_ROW})}")
+            meant = _OTHER_NAMES.get(key.lower())
+            hint = suggest(meant, [meant]) if meant else suggest(key, {**homes, **_OF_A_ROW})
+            raise InputError(f"{given}: is not a setting. {hint}")
         if value is None:
             continue
         value = _plain(key, value)
@@ -49,6 +52,8 @@ def source_from(keywords: Mapping[str, Any], user: Mapping[str, Any] | None = No
         elif isinstance(own := config.get(section) or {}, Mapping):
             config[section] = {**own, key: value}
 
+    if len(half := row.keys() & {"ra", "dec"}) == 1:
+        raise InputError(f"{half.pop()}: is half a position. Give both ra and dec.")
     checked, faults = check_config({**config, "select": {}})
     if not user:
         faults = [re.sub(r"^config (\w+\.(?=\w))?", "", fault) for fault in faults]

@@ -115,7 +115,7 @@ def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], st
         if low is None or high is None:
             continue
         if low > high:
-            fix = f"Swap them, or raise {end}."
+            fix = f"Swap them, lower {start} or raise {end}."
             if high < 0:
                 fix = f"Swap them: {start} is the more negative."
             elif start == "fdot_min" and high == 0:

@@ -161,10 +161,11 @@ def read_npy_list(path: str, weights: str | None) -> TimeList:
     return TimeList(path, "", whole, fraction, None, rows, step, single_precision=single)
 
 
-def check_times(path: str, whole: np.ndarray) -> None:
+def check_times(path: str, whole: np.ndarray, first_row: int = 1) -> None:
     """Refuse times that are NaN or absurd."""
     if len(bad := np.flatnonzero(~(np.abs(whole) < 10.0**MAX_WHOLE_DIGITS))):
-        raise InputError(f"{path}, row {bad[0] + 1}: the time is missing or absurd. Remove it.")
+        row = bad[0] + first_row
+        raise InputError(f"{path}, row {row}: the time is missing or absurd. Remove it.")
 
 
 def read_parquet_list(path: str, weights: str | None) -> TimeList:

@@ -32,6 +32,8 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
         weights: One for each time, or None.
         good_times: Pairs of start and stop, in the form of the times; or None.
     """
+    if hasattr(given, "countrate"):
+        raise InputError(f"{NAME}: is a binned light curve. Give the photons that it was made of.")
     notes, listing = Notes(), given if hasattr(given, "mjdref") and hasattr(given, "gti") else None
     if listing is not None:
         given, good_times = listing.time, listing.gti if good_times is None else good_times
@@ -50,8 +52,8 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
     if energies is not None:
         notes.drop(OTHER_ENERGY, np.count_nonzero(~energies[events.row]))
         events = events.take(energies[events.row])
-    if good_times is not None and np.size(good_times):
-        events = _in_good_times(events, _good_times(good_times, found, events, settings), notes)
+    if good_times is not None and len(edges := _good_times(good_times, found, events, settings)):
+        events = _in_good_times(events, edges, notes)
     events = _on_its_clock(events, given, listing, settings)
     with Ephemeris(settings.ephemeris) as ephemeris:
         return combine([events], settings, ephemeris, notes)
@@ -62,7 +64,7 @@ def _time_list(given: Any, settings: PhotonSettings, notes: Notes) -> TimeList:
     if whole.ndim != 1:
         raise InputError(f"{NAME}: has the shape {whole.shape}. Give one time for each photon.")
     sizes.check_count(NAME, len(whole))
-    check_times(NAME, whole)
+    check_times(NAME, whole, first_row=0)
     if len(whole) and unit == "s" and not (settings.time_format or settings.mjd_ref):
         plain = not hasattr(given, "unit")
         if plain and MJD_RANGE[0] < whole.min() <= whole.max() < MJD_RANGE[1]:
@@ -77,6 +79,13 @@ def _split(
     given: Any, name: str, settings: PhotonSettings
 ) -> tuple[np.ndarray, np.ndarray, str, float]:
     """Whole parts and fractions, their unit, and the step to which single precision rounds them."""
+    if isinstance(given, list | tuple) and _holds_astropy(given):
+        wholes, fractions, units, steps = zip(
+            *(_split(each, name, settings) for each in given), strict=True
+        )
+        if len(set(units)) > 1 or len({whole.shape for whole in wholes}) > 1:
+            raise InputError(f"{name}: mixes forms of times. Give all in the same form.")
+        return np.array(wholes), np.array(fractions), units[0], max(steps)
     mask = getattr(given, "mask", False)
     if not callable(mask) and np.any(mask):  # that of pandas is a method
         raise InputError(f"{name}: has masked values. Leave them out.")
@@ -99,6 +108,13 @@ def _split(
     step = float(np.spacing(np.abs(values).max(initial=1))) if single else 0.0
     fraction, whole = (part.astype(float) for part in np.modf(values))
     return whole, fraction, unit, step
+
+
+def _holds_astropy(given: Any) -> bool:
+    """Whether nested lists start with a Time or a Quantity, which NumPy cannot stack."""
+    while isinstance(given, list | tuple) and given:
+        given = given[0]
+    return hasattr(given, "jd1") or hasattr(given, "unit")
 
 
 def _weights(given: Any, found: TimeList) -> np.ndarray:
@@ -132,6 +148,8 @@ def _good_times(
 ) -> np.ndarray:
     """On the clock of `events`."""
     whole, fraction, unit, _ = _split(given, "good_times", settings)
+    if not whole.size:
+        return np.empty((0, 2))
     if whole.shape[-1:] != (2,) or whole.ndim > 2 or unit != found.heading:
         raise InputError("good_times: give pairs of start and stop, in the form of the times.")
     if unit == "mjd":

@@ -74,7 +74,7 @@ def _events(found: TimeList, settings: PhotonSettings, notes: Notes) -> Events:
     if found.single_precision and clock.step_s > 1e-3:
         raise InputError(
             f"{found.path}: stores its times as float32, which rounds them to {clock.step_s:.3g} "
-            "s. Make the file again from the original, with float64."
+            "s. Take them again from the original, as float64."
         )
     events = Events(found.path, TIME_LIST, clock, time, weights[None], row=found.rows)
     return replace(events, parts=(Part(resolution_s=clock.step_s),), has_epoch=stated, dated=dated)
@@ -111,6 +111,6 @@ def _is_mjd(found: TimeList, settings: PhotonSettings, notes: Notes) -> bool:
         raise InputError(
             f"{path}, row {found.rows[row]}: {found.whole[row] + found.fraction[row]:.12g} is not "
             f"an MJD between {MJD_RANGE[0]} and {MJD_RANGE[1]}. Mend it or, if the list is in "
-            "seconds, say so in its heading or with time_format."
+            "seconds, set time_format to seconds."
         )
     return True

@@ -12,7 +12,7 @@ _REMEDIES = {
     cuts.OTHER_ENERGY: "Widen the energy range, and check whether it is in keV or MeV",
     cuts.OTHER_CLASS: "Set event_class to a wider class, or to all",
     cuts.NEAR_LIMB: "Raise zenith_max_deg",
-    goodtime.OUTSIDE: "Check that the file's GTI tables belong to its photons, or remove them",
+    goodtime.OUTSIDE: "Check that the good times (GTI) belong to these photons, or remove them",
     orbit.MARKED_BAD: "Choose other dates, or set `orbit` to geocenter to ignore the marks",
     orbit.NOT_COVERED: "Give the orbit of the same dates",
 }

@@ -33,7 +33,10 @@ def _first_in_file(events: Events, notes: Notes) -> np.ndarray:
         same &= np.diff(events.energy) == 0
         if events.mission.distinct:
             return np.r_[True, ~same]
-    by_chance = len(events) ** 2 * events.clock.step_s / max(np.ptp(events.time), _SAME_TIME_S)
+    # Photons of one frame share its time, and no two frames are closer than the shortest wait.
+    waits = np.diff(events.time)
+    step = max(events.clock.step_s, waits[waits > 0].min() if waits.any() else 0.0)
+    by_chance = len(events) ** 2 * step / max(np.ptp(events.time), _SAME_TIME_S)
     if np.count_nonzero(same) > max(len(events) / 100, 10 * by_chance):
         notes.warn(
             events.path,
