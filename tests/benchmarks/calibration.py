@@ -22,7 +22,7 @@ small = replace(
     problem, photons=weighted, box=SearchBox(5, 5.002, -5e-11, 0, (1, 2)), threshold=None
 )
 plan, space = small.choice().plan, Space.of(weighted, small.box)
-inner = replace(space, box=SearchBox(5.0001, 5.0019, -4.5e-11, -5e-12))
+inner = space.with_box(SearchBox(5.0001, 5.0019, -4.5e-11, -5e-12))
 for profile, fraction in ((sinusoid, 0.36), (sinusoid, 0.8), (double, 0.22), (double, 0.5)):
     misses = []
     for _ in range(count):

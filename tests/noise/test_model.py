@@ -42,6 +42,17 @@ def test_the_exposure_is_that_of_its_detectors_less_the_cuts(first, second, cuts
     assert set((time[share > 0] - exposure.edges[0]) // width) <= set(bins)
 
 
+@pytest.mark.parametrize("f", [1e-4, 1.75e-4, 0.003, 0.1, 5.0])
+def test_the_window_of_pooled_photons_is_that_of_the_photons(f):
+    rng = np.random.default_rng(1)
+    time = np.sort(rng.uniform(0, 2000, 50_000) + 5700 * rng.integers(0, 9, 50_000))
+    model = model_of(photons_at(time, rng.random(len(time))))
+    offsets = model.steady(f * np.array([-1, 0.3, 1]))
+    phasors = np.exp(2j * np.pi * offsets @ model.space.basis.T)
+    expected = phasors @ model.weights / model.weights.sum()
+    assert model.window(offsets) == pytest.approx(expected, abs=0.007)
+
+
 def test_the_expected_sum_is_the_integral_over_the_good_times():
     rng = np.random.default_rng(0)
     window = realistic.telemetry_gaps(rng, 2000, periodic=True)

@@ -59,11 +59,14 @@ def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
     """The offsets in 1/T and 1/T^2, at the middle of the data, that give most power; and that F."""
     size = len(binned)
     bend = ((np.arange(size) + 0.5) / size - 0.5) ** 2 / 2
-    cycles, best = np.fft.fftfreq(2 * size, 1 / size), []
+    best = []
+    bent, onward = binned * np.exp(-2j * np.pi * cells * bend), np.exp(4j * np.pi * bend)
     for drift in np.arange(-cells, cells, 2.0):
-        sums = np.fft.ifft(binned * np.exp(2j * np.pi * drift * bend), 2 * size, norm="forward")
-        powers = 2 * np.abs(sums) ** 2 * (np.abs(cycles) <= abs(drift) / 2 + 2)
-        best.append((cycles[powers.argmax()], drift, powers.max()))
+        reach = int(abs(drift)) + 4  # in steps of half a cycle
+        near = np.arange(-reach, reach + 1)
+        sizes = np.abs(np.fft.ifft(bent, 2 * size, norm="forward")[near])
+        best.append((near[sizes.argmax()] / 2, drift, 2 * sizes.max() ** 2))
+        bent *= onward
     return max(best, key=lambda row: row[-1])
 
 

@@ -59,14 +59,18 @@ def _with_sums(weights: np.ndarray, turns: np.ndarray, wanted: np.ndarray) -> np
     return result if result.sum() > 0 else weights
 
 
-def is_sideband(model: NoiseModel, point: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """For each of `parents`: whether the window's copy of it makes most of the sum at `point`."""
-    sums = model.sums_at(np.vstack([point, parents]))
-    around = (point - parents)[:, None] + model.steady(_AROUND / model.span)
-    copies = sums[1:, None] * model.window(np.vstack(around)).reshape(len(parents), -1)
-    rest = np.abs(sums[0] - copies[:, 0])
-    # Where the pulses change from visit to visit, the copies are as strong but in other places.
-    return (rest < np.abs(copies[:, 0])) | (rest < np.median(np.abs(copies), axis=1))
+def sideband_of(model: NoiseModel, point: np.ndarray, parents: np.ndarray) -> int | None:
+    """The first of `parents` whose copy by the window makes most of the sum at `point`."""
+    own, *sums = model.sums_at(np.vstack([point, parents]))
+    around = model.steady(_AROUND / model.span)
+    for index, parent in enumerate(parents):
+        if 2 * abs(sums[index]) < abs(own):  # no copy is stronger than its parent
+            continue
+        copies = sums[index] * model.window(point - parent + around)
+        # Where the pulses change from visit to visit, the copies are as strong but in other places.
+        if abs(own - copies[0]) < max(abs(copies[0]), np.median(np.abs(copies))):
+            return index
+    return None
 
 
 def is_harmonic(space: Space, point: np.ndarray, spin: np.ndarray, steady: bool = False) -> bool:

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from spinsieve.candidates import artefacts
-from spinsieve.candidates.echoes import flatten, is_harmonic, is_sideband
+from spinsieve.candidates.echoes import flatten, is_harmonic, sideband_of
 from spinsieve.candidates.identity import identify
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
@@ -225,5 +225,5 @@ class Sifter:
                 lines.append(signal.point)
         if not rivals:
             return None
-        copied = is_sideband(self._search.models[peak.view], point, np.array(lines))
-        return rivals[int(copied.argmax())] if copied.any() else None
+        index = sideband_of(self._search.models[peak.view], point, np.array(lines))
+        return None if index is None else rivals[index]

@@ -21,7 +21,7 @@ from spinsieve.noise.level import POISSON, Level, Spectrum
 from spinsieve.noise.rate import LightCurve, Rate
 from spinsieve.noise.views import View, views_of
 from spinsieve.periodicity.blocks import metric
-from spinsieve.periodicity.space import F, Space
+from spinsieve.periodicity.space import FDOT, F, Space
 from spinsieve.photons.data import Photons
 
 # An expected sum that cannot reach this share of the noise's scatter is not worked out.
@@ -68,6 +68,7 @@ class NoiseModel:
         self.variance = float(view.weights @ view.weights)
         self.span = float(space.time[-1] - space.time[0])
         self.low_orbit, self._edge_weights = low_orbit, dict[int, np.ndarray]()
+        self._pools: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._curve = LightCurve(np.ascontiguousarray(space.time), view.weights, self.exposure)
 
     def reweighted(self, weights: np.ndarray) -> "NoiseModel":
@@ -187,7 +188,23 @@ class NoiseModel:
 
     def window(self, offsets: np.ndarray) -> np.ndarray:
         """The share of a signal's sum that gaps and changes of flux copy to each offset from it."""
-        return coherent_sums(offsets, self.space.basis, self._single_weights) / self._total
+        fastest = np.abs(offsets[:, F]).max() + np.abs(offsets[:, FDOT]).max() * self.span
+        octave = math.ceil(math.log2(_BINS_PER_CYCLE * max(fastest, 1 / self.span)))
+        return coherent_sums(offsets, *self._pooled(octave)) / self._total
+
+    def _pooled(self, octave: int) -> tuple[np.ndarray, np.ndarray]:
+        """A basis and weights with one row for each bin of 2^-octave seconds, if those are few."""
+        if octave not in self._pools:
+            basis, weights = self.space.basis, self._single_weights
+            firsts = np.flatnonzero(
+                np.diff(np.floor(self._curve.time * 2.0**octave), prepend=np.inf)
+            )
+            if len(firsts) < len(weights) / 2:
+                counts = np.diff(firsts, append=len(weights))
+                basis = np.add.reduceat(basis, firsts) / counts[:, None]
+                weights = np.add.reduceat(self.weights, firsts).astype(np.float32)
+            self._pools[octave] = basis, weights
+        return self._pools[octave]
 
     @cached_property
     def _total(self) -> float:
