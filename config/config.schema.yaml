@@ -40,7 +40,10 @@ properties:
       f_max: *positive
       fdot_min: {type: number}
       fdot_max: {type: number}
-      harmonics: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 1}}
+      harmonics:
+        anyOf:
+          - {const: sum}
+          - {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 1}}
       fddot_min: &optional_number {type: [number, "null"]}
       fddot_max: *optional_number
       braking_min: *optional_number

@@ -58,8 +58,9 @@ search:
   # Its derivative in Hz/s, negative for spin-down.
   fdot_min: -5.0e-11
   fdot_max: 0
-  # The multiples of the spin at which to look for power, each on its own.
-  harmonics: [1, 2]
+  # `sum` detects by up to 20 harmonics together. A list such as [1, 2] looks for power at these
+  # multiples of the spin, each on its own.
+  harmonics: sum
   # The second derivative, as a range in Hz/s^2 or of braking indices. With neither, it is 0.
   fddot_min: null
   fddot_max: null

@@ -17,7 +17,7 @@ from spinsieve.survey.injection import run_trials
 for name in sys.argv[1:] or PROBLEMS:
     problem = PROBLEMS[name]().without_pulsar()
     photons, plan = problem.photons, problem.choice().plan
-    load_kernels(plan.scan.method)
+    load_kernels(plan)
 
     started = time.process_time()
     search = prepare(photons, plan)

@@ -74,7 +74,7 @@ PROBLEMS = {"paper": paper, "dense": dense, "sparse": sparse}
 
 def timed_search(photons, plan, threads=1):
     """The candidates, and the CPU and wall seconds from the plan to them."""
-    load_kernels(plan.scan.method)
+    load_kernels(plan)
     cpu, wall = time.process_time(), time.perf_counter()
     rows = find(photons, plan, threads=threads)
     return rows, time.process_time() - cpu, time.perf_counter() - wall

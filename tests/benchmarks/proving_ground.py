@@ -62,7 +62,7 @@ def answer(photons, box, cache):
     """Run the search. Nothing else here calls it."""
     choice = Problem(photons, box).choice(cache=str(cache))
     plan = choice.plan
-    load_kernels(plan.scan.method)
+    load_kernels(plan)
     search = prepare(photons, plan)
     shortlist = search.run(search.shard())
     start = time.process_time()

@@ -32,7 +32,7 @@ SOURCES = {
 for name, source in SOURCES.items():
     photons = source.photons(rng)
     choice = Problem(photons, SearchBox(0.05, 1, 0, 0, (1, 2))).choice()
-    load_kernels(choice.plan.scan.method)
+    load_kernels(choice.plan)
     started = time.process_time()
     search = prepare(photons, choice.plan)
     shortlist = search.run(search.shard())

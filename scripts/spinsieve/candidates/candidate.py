@@ -33,6 +33,7 @@ class Candidate(Solution):
     net_power: float = math.nan
     noise_level: float = math.nan
     note: str = ""
+    summed_power: float = math.nan
 
     log10_p_survey: float = math.nan
     sigma_survey: float = math.nan

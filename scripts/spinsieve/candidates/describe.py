@@ -34,6 +34,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     sides = np.diff(space.limits_at(signal.peak.harmonic, signal.point), axis=0)[0]
     sides[F] = np.inf
     sure = signal.peak.power / signal.level.value >= threshold + SURE
+    sure |= signal.summed is not None and signal.summed.evidence >= threshold + SURE
     sure &= signal.evidence >= threshold and not signal.flag
     point, orders = polished(photons, climber, signal, sure)
 
@@ -53,7 +54,13 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     # Part of a weak signal's power may be the echo of a stronger one. That part is no evidence.
     doubtful = not sure and power > signal.peak.power + SAME_TOP
     doubtful &= signal.level.evidence(power) >= threshold
-    log10_p = trials.log10_p(signal.level.evidence(signal.peak.power if doubtful else power))
+    evidence = signal.level.evidence(signal.peak.power if doubtful else power)
+    notes = _notes(searched, solution, signal, model.view.tick)
+    if signal.summed and signal.summed.evidence > evidence:
+        if evidence < threshold:
+            notes.append(f"its harmonics together give a power of {signal.summed.power:.0f}")
+        evidence = signal.summed.evidence
+    log10_p = trials.log10_p(evidence)
     h, harmonics = fold.h_of(powers[: fold.H_HARMONICS])
     shown = fold.h_of(net_powers[: fold.H_HARMONICS] / max(signal.level.value, 1))[1]
     total = model.weights.sum()
@@ -67,6 +74,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         power=float(powers[signal.harmonic - 1]),
         net_power=power,
         noise_level=signal.level.value,
+        summed_power=signal.summed.power if signal.summed else math.nan,
         log10_p_single=log10_p,
         sigma_single=trials.sigma(log10_p),
         flag=signal.flag,
@@ -75,7 +83,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         h_harmonics=harmonics,
         pulsed_fraction=fold.pulsed_fraction(sums[:shown] / total, noise),
         family=signal.echoes,
-        note="; ".join(_notes(searched, solution, signal, model.view.tick)),
+        note="; ".join(notes),
     )
 
 

@@ -10,9 +10,11 @@ from spinsieve.candidates.reach import reach_of
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import Sifter
 from spinsieve.candidates.upper_limits import Reach
+from spinsieve.kernels.climbing import apart, climb_harmonics
 from spinsieve.kernels.direct import Siblings, coherent_power
 from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import Space
@@ -37,15 +39,19 @@ class Findings:
     warnings: list[str]
 
 
-def load_kernels(method: str) -> None:
+def load_kernels(plan: Plan) -> None:
     """Compile the kernels or read them from Numba's cache, so that this is not timed as search."""
     basis, weights, edges = np.eye(2), np.ones(2, np.float32), np.array([0, 2])
     coherent_power(basis, basis, weights)
     Siblings(basis, basis, edges)(basis, weights)
     fourier_series(basis[0], harmonic_sums(basis[0], weights, 1))
-    if method != "slides":
+    apart(basis, 1)
+    if plan.sums:
+        climb_harmonics(np.eye(2), np.ones((2, LANES)), np.ones(LANES), basis, 0.0)
+    methods = {each.scan.method for each in plan.passes()}
+    if methods - {"slides"}:
         PairScan(basis, weights, 0 * edges, 0.1, 64, 8)(basis, 9.0)
-    else:
+    if "slides" in methods:
         SlideScan(basis, weights, edges, 0.1, 64, 8, np.zeros((1, 2)), np.zeros((1, 1)))(basis, 9.0)
 
 

@@ -1,16 +1,20 @@
 """What a peak is: which drift, alias and spin it has, or which artefact it is."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.aliases import MOST_TRIED, best_alias
-from spinsieve.candidates.beyond import followed, holding
+from spinsieve.candidates.beyond import SURE, followed, holding
 from spinsieve.candidates.dips import find_dip
 from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
+from spinsieve.candidates.summed import summed
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
+from spinsieve.periodicity.templates import Sums
 from spinsieve.search.shortlist import Peak
 
 _EDGE = 1e-3  # the share of its frequency by which a peak may lie outside a harmonic's band
@@ -52,6 +56,30 @@ def identify(
     if strong and (signal.peak != before or least > 1):
         signal.level = model.level(signal.point, least)
     signal.flag = lines.flag_of_spin(signal.point[F] / least)
+
+
+def sum_harmonics(
+    signal: Signal, climber: Climber, tried_as: int, sums: Sums, threshold: float
+) -> None:
+    """Judge a detection by all harmonics of its spin, if that is one for which trials are counted.
+
+    Args:
+        tried_as: The harmonic that its peak was taken for, if they have been summed before.
+    """
+    box, spin = climber.space.box, signal.point / signal.harmonic
+    if signal.box or not box.f_min <= spin[F] <= box.f_max:
+        return
+    top, before = summed(climber, spin, sums, threshold), signal.summed
+    if before and before.evidence > top.evidence:
+        passes = max(top.evidence, signal.own_evidence) >= threshold
+        if passes or signal.harmonic > tried_as:
+            top = replace(top, power=before.power, evidence=before.evidence)
+        else:  # without the harmonics in between there is no detection, so they are real
+            top, signal.harmonic = before, tried_as
+            signal.peak = signal.peak._replace(harmonic=tried_as)
+    signal.summed = top
+    if signal.own_evidence < min(top.evidence, threshold + SURE):
+        signal.peak = top.as_peak(climber.model, signal.peak, signal.harmonic)
 
 
 def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:

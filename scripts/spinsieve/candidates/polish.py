@@ -32,33 +32,41 @@ def polished(
         anchored[term.place] = term.anchored
     curved = not all(term.linear for term in space.terms)
 
+    orders = _shown(climber, signal, point) if signal.evidence > signal.own_evidence else FIRST
     if anchored.any():
-        held, power = climber.climb(point, partial(_held, anchored, limits))
-        if power > climber.model.power_of(climber.model.sums(point))[0] - _WORTH_A_MOVE:
+        held, power = climber.climb(point, partial(_held, anchored, limits), orders)
+        if power > climber.model.power_of(climber.sums(point, orders)).sum() - _WORTH_A_MOVE:
             point = held
     for _ in range(_ROUNDS * curved):
         offset = _curvature(photons, space, point)
         point = climber.absorb(point, climber.offset - offset, signal.peak.power)
         climber.offset = offset
     if not sure:
-        return climber.climb(point, limits)[0] if point[anchored].any() else point, FIRST
+        if point[anchored].any():
+            point = climber.climb(point, limits, orders)[0]
+        return point, orders
 
     # A pulsar may lie just outside the box, and one in twenty lies outside its error ellipse.
-    freed, top = climber.climb(point, partial(_widened, limits), confined=False)
-    confined = top <= climber.climb(point, limits)[1] + AS_GOOD
+    freed, top = climber.climb(point, partial(_widened, limits), orders, confined=False)
+    confined = top <= climber.climb(point, limits, orders)[1] + AS_GOOD
     if not confined:
         point, limits = freed, partial(_widened, limits)
     if not point[anchored].any():
         limits = partial(_held, anchored, limits)
 
     for _ in range(2):  # the first fit may show more harmonics
-        sums = climber.sums(point, np.arange(1, fold.H_HARMONICS + 1) / signal.harmonic)
-        powers = climber.model.power_of(sums) / max(signal.level.value, 1)
-        orders = np.arange(1, max(fold.h_of(powers)[1], signal.harmonic) + 1) / signal.harmonic
+        orders = _shown(climber, signal, point)
         point, _ = climber.climb(point, limits, orders, confined)
         if curved:
             climber.offset = _curvature(photons, space, point)
     return point, orders
+
+
+def _shown(climber: Climber, signal: Signal, point: np.ndarray) -> np.ndarray:
+    """The harmonics that the H-test takes, as multiples of `point`."""
+    sums = climber.sums(point, np.arange(1, fold.H_HARMONICS + 1) / signal.harmonic)
+    powers = climber.model.power_of(sums) / max(signal.level.value, 1)
+    return np.arange(1, max(fold.h_of(powers)[1], signal.harmonic) + 1) / signal.harmonic
 
 
 def _widened(limits: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:

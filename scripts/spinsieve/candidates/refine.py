@@ -11,6 +11,7 @@ from spinsieve.periodicity.space import F
 from spinsieve.search.shortlist import Peak
 
 Limits = Callable[[np.ndarray], np.ndarray]
+Fit = Callable[[np.ndarray], np.ndarray]
 
 FIRST = np.ones(1)
 AS_GOOD = 9.0  # a loss of F that three standard deviations explain
@@ -40,17 +41,23 @@ class Climber:
         self._metric = (self._slopes.T * self._mass) @ self._slopes
 
     def climb(
-        self, point: np.ndarray, limits: Limits, orders: np.ndarray = FIRST, confined: bool = True
+        self,
+        point: np.ndarray,
+        limits: Limits,
+        orders: np.ndarray = FIRST,
+        confined: bool = True,
+        fit: Fit | None = None,
     ) -> tuple[np.ndarray, float]:
         """The nearby maximum of F summed over `orders`, multiples of the phase, and that sum.
 
         Args:
             limits: Gives the lowest and highest value of each parameter, near a point.
             confined: Also keep within a region that is no box, such as an error ellipse.
+            fit: From the sums, gives the part of them that counts.
         """
         best, best_power, best_score = point, 0.0, -np.inf
         for attempt in range(_MAX_STEPS):
-            powers, _, gradient = self._evaluate(point, orders)
+            powers, _, gradient = self._evaluate(point, orders, fit)
             score = (powers.sum() - self._prior(point) @ (point / self._unit) ** 2) / 2
             if score <= best_score:
                 point = (point + best) / 2
@@ -99,11 +106,12 @@ class Climber:
         return turns, found - self.model.expected(orders[0] * point, len(orders))
 
     def _evaluate(
-        self, point: np.ndarray, orders: np.ndarray
+        self, point: np.ndarray, orders: np.ndarray, fit: Fit | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """F of each order; and the derivative of their sum / 2 by each photon's phase angle, and
         by the parameters."""
         turns, sums = self._phased(point, orders)
+        sums = fit(sums) if fit else sums
         slopes = 2j * orders * sums.conj() / self.model.variance
         pull = fourier_series(turns, slopes)
         pull *= self.model.weights

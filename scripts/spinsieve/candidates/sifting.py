@@ -2,7 +2,7 @@
 
 The strongest peak is refined, judged against the noise, named and then removed from the weights.
 What is still strong after that is another signal. Parts of the box that a signal filled are
-searched again without it.
+searched again without it. Last come the peaks that pass only with their harmonics summed.
 """
 
 from collections.abc import Sequence
@@ -12,18 +12,21 @@ import numpy as np
 
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.echoes import flatten, is_harmonic, sideband_of
-from spinsieve.candidates.identity import identify
+from spinsieve.candidates.identity import identify, sum_harmonics
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
+from spinsieve.candidates.summed import summed
 from spinsieve.kernels.direct import coherent_power
 from spinsieve.noise import orbit
 from spinsieve.periodicity.space import F
+from spinsieve.periodicity.templates import GATE
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak, Shortlist
 
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
 _MAX_ALIASES = 3  # peaks above the Nyquist frequency, where there is no end of them
+_MAX_HINTS = 4  # summed peaks that fall short, after which no weaker one is likely to pass
 _OVERTONES = 4
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
@@ -41,6 +44,8 @@ class Sifter:
         self._models, self._climbers = search.models, dict[int, Climber]()
         self._signals: list[Signal] = []
         self._noise: list[Signal] = []  # peaks that looked strong, until their noise was measured
+        self._summed: list[Peak] = []  # put aside until the strong peaks are removed
+        self._hints: list[Signal] = []  # those of them that fell short
         self._removals = self._judged = 0
 
     def sift(self, shortlist: Shortlist, least: int) -> list[Signal]:
@@ -49,7 +54,8 @@ class Sifter:
         search, roots = self._search, shortlist.roots
         for _ in range(_MAX_ROUNDS):
             before = self._removals
-            weak = self._take_strong(weak + strong)
+            self._summed += [peak for peak in weak + strong if peak.summed]
+            weak = self._take_strong([peak for peak in weak + strong if not peak.summed])
             if self._removals in (before, _MAX_REMOVALS) or not units:
                 break
             search = self._search.reweighted(self._models)
@@ -57,8 +63,9 @@ class Sifter:
             roots = again.roots + roots
             weak, strong, units = weak + again.weak, again.strong, again.crowded_units
 
+        self._take_summed()
         self._take_noise(least)
-        self._take_weak(weak, least)
+        self._take_weak([peak for peak in weak if not peak.summed], least)
         for start in range(0, len(roots), least + 1):
             if len(self._signals) < least:
                 some = roots[start : start + least + 1]
@@ -104,6 +111,32 @@ class Sifter:
                 owner.echoes += max(strong - self._count_strong(peaks), 0)
         return weak + peaks
 
+    def _take_summed(self) -> None:
+        """Make signals of the peaks whose harmonics pass the threshold together."""
+        likely = [peak for peak in self._summed if peak.power >= GRID_SHARE * self._threshold]
+        # What a signal's removal has taken below the gate was its echo.
+        gate = GRID_SHARE * GATE * self._threshold
+        left = {peak.point for peak in self._measured(likely) if peak.power >= gate}
+        ranked = sorted((peak for peak in likely if peak.point in left), reverse=True)
+        sums = self._search.plan.sums
+        for peak in ranked[:_MAX_JUDGED]:
+            if not sums or len(self._hints) >= _MAX_HINTS:
+                break
+            if self._parent(peak, self._signals + self._hints):
+                continue
+            climber = self._climber(peak.view)
+            top = summed(climber, np.array(peak.point) / peak.harmonic, sums, self._threshold)
+            signal = self._weighed(top.as_peak(climber.model, peak, peak.harmonic))
+            signal.summed = top
+            if signal.evidence < self._threshold:
+                self._hints.append(signal)
+                continue
+            self._identify(signal)
+            if not self._parent(signal.peak, self._signals):
+                self._signals.append(signal)
+            if signal.flag in _PERIODIC:
+                self._remove(signal)
+
     def _take_noise(self, least: int) -> None:
         """List peaks that only their noise keeps out; the best always, if the table passes it."""
         ranked = sorted(self._noise, key=lambda signal: -self._merit(signal.peak))
@@ -121,9 +154,12 @@ class Sifter:
         below = (p for p in self._measured(peaks)[:_MAX_JUDGED] if p.power < self._threshold)
         # Refining changes their order a little, so twice as many are tried.
         tried = islice((peak for peak in below if not self._is_echo(peak)), 2 * room)
-        for peak in sorted(map(self._refined, tried), key=self._merit, reverse=True):
+        merits = [(self._merit(peak), peak) for peak in map(self._refined, tried)]
+        hints, self._hints = {signal.peak: signal for signal in self._hints}, []
+        merits += [(signal.evidence, peak) for peak, signal in hints.items()]
+        for _, peak in sorted(merits, reverse=True):
             if len(self._signals) < least and not self._is_echo(peak):
-                signal = self._weighed(peak)
+                signal = hints.get(peak) or self._weighed(peak)
                 self._identify(signal)
                 self._signals.append(signal)
 
@@ -197,10 +233,11 @@ class Sifter:
             ]
 
     def _identify(self, signal: Signal) -> None:
-        view = signal.peak.view
-        identify(
-            signal, self._climber(view), self._search.models[view], self._lines, self._threshold
-        )
+        view, plan = signal.peak.view, self._search.plan
+        climber, tried_as = self._climber(view), signal.peak.harmonic
+        identify(signal, climber, self._search.models[view], self._lines, self._threshold)
+        if plan.sums and not signal.flag and signal.evidence >= self._threshold:
+            sum_harmonics(signal, climber, tried_as, plan.sums, self._threshold)
 
     def _is_overtone(self, peak: Peak, slow: Signal) -> bool:
         """Whether it is a low and weaker harmonic of a period that is too slow to be a pulsar's."""

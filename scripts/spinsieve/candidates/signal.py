@@ -6,6 +6,7 @@ import numpy as np
 
 from spinsieve.candidates.aliases import Aliases
 from spinsieve.candidates.dips import Dip
+from spinsieve.candidates.summed import Summed
 from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.level import POISSON, Level
 from spinsieve.search.shortlist import Peak
@@ -23,6 +24,7 @@ class Signal:
         box: Where the signal lies outside the box of the search, one that holds it.
         aliases: Other counts of turns across the gaps that fit about as well.
         dip: Its shape, if it is one of eclipses or dropouts.
+        summed: The top of all its harmonics together, where they are summed.
     """
 
     peak: Peak
@@ -33,6 +35,7 @@ class Signal:
     box: SearchBox | None = None
     aliases: Aliases | None = None
     dip: Dip | None = None
+    summed: Summed | None = None
 
     @property
     def point(self) -> np.ndarray:
@@ -40,6 +43,11 @@ class Signal:
         return np.array(self.peak.point)
 
     @property
-    def evidence(self) -> float:
-        """The F that would be as unlikely in Poisson noise."""
+    def own_evidence(self) -> float:
+        """The F that would be as unlikely in Poisson noise as its peak."""
         return self.level.evidence(self.peak.power)
+
+    @property
+    def evidence(self) -> float:
+        """The same for its peak or its summed harmonics, whichever is the more unlikely."""
+        return max(self.own_evidence, self.summed.evidence if self.summed else 0.0)

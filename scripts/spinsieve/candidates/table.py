@@ -41,5 +41,6 @@ SCHEMA = pa.schema(
         column("net_power"),
         column("noise_level"),
         column("note", kind=pa.string()),
+        column("summed_power"),
     ]
 )

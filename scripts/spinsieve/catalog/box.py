@@ -1,8 +1,15 @@
 """What is searched: the ranges of a pulsar's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
+
+SUM = "sum"
+
+
+def searched_harmonics(setting: str | Sequence[int]) -> tuple[int, ...]:
+    """The multiples of the spin that get a grid, for a value of the setting `harmonics`."""
+    return (1, 2) if isinstance(setting, str) else tuple(sorted(set(setting)))
 
 
 @dataclass(frozen=True)
@@ -11,6 +18,7 @@ class SearchBox:
 
     Attributes:
         harmonics: Multiples of the spin at which to look for power.
+        summed: Whether all harmonics are then summed, wherever one of those shows a peak.
         braking_min, braking_max: A range of f fddot / fdot^2, in place of one of fddot.
         position_error: The 95% ellipse to search, as two half axes and the angle of the first
             east of north, in degrees. None keeps to the catalog position.
@@ -28,6 +36,7 @@ class SearchBox:
     braking_max: float | None = None
     position_error: tuple[float, ...] | None = None
     position_is_exact: bool = False
+    summed: bool = False
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "SearchBox":
@@ -38,7 +47,8 @@ class SearchBox:
             known |= {"position_error": None, "position_is_exact": True}
         elif ellipse:
             known["position_error"] = tuple(ellipse)
-        known["harmonics"] = tuple(sorted(set(values["harmonics"])))
+        known["harmonics"] = searched_harmonics(values["harmonics"])
+        known.setdefault("summed", values["harmonics"] == SUM)
         return cls(**known)
 
     @property

@@ -69,7 +69,7 @@ def _overlay(defaults: Config, user: Any, rule: Rule, at: str, refused: dict[str
             config[key] = _overlay(default, given.get(key), rules[key], f"{at}{key}.", refused)
             continue
         value = given.get(key, default)
-        if value is None and isinstance(default, list):
+        if value is None and (isinstance(default, list) or "anyOf" in rules[key]):
             value = default  # A list whose every line is commented out.
         try:
             config[key] = read_value(value, rules[key])

@@ -160,7 +160,8 @@ def _describe(name: str, own: Mapping[str, Any], config: Config) -> Source:
         if not own.keys().isdisjoint(pair):
             box |= dict.fromkeys(other)
     box |= {key: own[key] for key in (*BOX_COLUMNS, "position_error") if key in own}
-    box["harmonics"] = sorted(box["harmonics"])
+    if isinstance(box["harmonics"], list):
+        box["harmonics"] = sorted(box["harmonics"])
     photons = {
         "ra": own["ra"],
         "dec": own["dec"],

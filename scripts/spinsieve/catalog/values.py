@@ -8,6 +8,7 @@ from typing import Any
 import jsonschema
 import yaml
 
+from spinsieve.catalog.box import searched_harmonics
 from spinsieve.catalog.ceilings import MAX_FREQUENCY_HZ, MAX_HARMONIC
 from spinsieve.files.text import plain_number
 from spinsieve.shipped import ROOT
@@ -60,6 +61,8 @@ def read_value(value: Any, rule: Rule, decimal: str = ".") -> Any:
     Raises:
         ValueError: with the cause and the remedy.
     """
+    if "anyOf" in rule:
+        return _word_or_list(value, *rule["anyOf"], decimal)
     value = _coerce(value, rule, decimal)
     for error in jsonschema.Draft202012Validator(rule).iter_errors(value):
         bound: Any = error.validator_value
@@ -71,6 +74,16 @@ def read_value(value: Any, rule: Rule, decimal: str = ".") -> Any:
         found = "empty" if error.instance is None else repr(error.instance)[:60]
         raise ValueError(f"{demand}, but is {found}.")
     return value
+
+
+def _word_or_list(value: Any, word: Rule, items: Rule, decimal: str) -> Any:
+    parts = _split(value, items["items"], decimal)
+    if [str(part).lower() for part in parts] == [word["const"]]:
+        return word["const"]
+    try:
+        return read_value(value, items, decimal)
+    except ValueError as error:
+        raise ValueError(f"{error} Give a list such as [1, 2], or {word['const']}.") from error
 
 
 def _coerce(value: Any, rule: Rule, decimal: str) -> Any:
@@ -131,7 +144,7 @@ def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], st
             yield pair, f"{keys[0]} is given alone. Give both {pair[0]} and {pair[1]}."
     for key, value, limit in (
         ("f_max", settings["f_max"], MAX_FREQUENCY_HZ),
-        ("harmonics", max(settings["harmonics"]), MAX_HARMONIC),
+        ("harmonics", max(searched_harmonics(settings["harmonics"])), MAX_HARMONIC),
     ):
         if value > limit:
             yield (key,), f"{key} reaches {value:.12g}, past the limit of {limit:,}. Lower it."

@@ -26,7 +26,7 @@ def _cos_sin(turns: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def _sums(turns: np.ndarray, weights: np.ndarray, count: int, edges: np.ndarray) -> np.ndarray:
+def sums_in_cells(turns: np.ndarray, weights: np.ndarray, count: int, edges: np.ndarray) -> np.ndarray:
     result = np.zeros((len(edges) - 1, 2 * count))
     totals, last = np.empty((2 * count, LANES)), np.empty((2, LANES))
     for cell in range(len(result)):
@@ -55,7 +55,7 @@ def _sums(turns: np.ndarray, weights: np.ndarray, count: int, edges: np.ndarray)
 
 
 @kernel
-def _series(padded: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
+def series_in_place(padded: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
     for start in range(0, len(padded), LANES):
         cos, sin = _cos_sin(load(padded, start))
         re = im = splat(0.0)
@@ -70,7 +70,7 @@ def binned_sums(
 ) -> np.ndarray:
     """Σ w exp(2πi k turns) between each two `edges`, for k from 1 to `count`: (bins, count)."""
     turns, weights = (np.require(values, float, ["C", "W"]) for values in (turns, weights))
-    return _sums(turns, weights, count, edges).view(complex)
+    return sums_in_cells(turns, weights, count, edges).view(complex)
 
 
 def harmonic_sums(turns: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
@@ -81,5 +81,5 @@ def harmonic_sums(turns: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
 def fourier_series(turns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """The real part of Σ c_k exp(2πi k turns), with k from 1."""
     padded = np.concatenate([turns, np.zeros(-len(turns) % LANES)])
-    _series(padded, coefficients.real.copy(), coefficients.imag.copy())
+    series_in_place(padded, coefficients.real.copy(), coefficients.imag.copy())
     return padded[: len(turns)]

@@ -13,6 +13,8 @@ _HARMFUL_EXCESS, _SIGMAS_IF_HARMFUL = 1.2, 1.3
 _SIGMAS_OF_HUMP = 3.7
 # Power counts up to this many times the level, so that another signal is not taken for noise.
 _CLIP = 6.0
+# Noise above this level comes from flares or the like, whose harmonics add up as a pulse's do.
+QUIET = 1.25
 _SLOPES = (-3.0, 0.5)  # the range of a power law's index
 
 
@@ -28,6 +30,11 @@ class Level:
     value: float = 1.0
     count: float = math.inf
     orbital: bool = False
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether harmonics may be summed in it."""
+        return self.value <= QUIET
 
     def evidence(self, power: float) -> float:
         """The F that is as unlikely in Poisson noise as `power` is in this.

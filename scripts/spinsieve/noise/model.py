@@ -17,7 +17,7 @@ from spinsieve.kernels.harmonics import binned_sums, harmonic_sums
 from spinsieve.noise import orbit
 from spinsieve.noise.clock import between_frames
 from spinsieve.noise.exposure import Exposure
-from spinsieve.noise.level import POISSON, Level, Spectrum
+from spinsieve.noise.level import POISSON, QUIET, Level, Spectrum
 from spinsieve.noise.rate import LightCurve, Rate
 from spinsieve.noise.views import View, views_of
 from spinsieve.periodicity.blocks import metric
@@ -92,12 +92,13 @@ class NoiseModel:
         return np.outer(frequencies, np.eye(self.space.basis.shape[1])[F])
 
     @cached_property
-    def _metric(self) -> np.ndarray:
+    def metric(self) -> np.ndarray:
+        """Of the coherent F."""
         return metric(self.space.basis, self.weights, np.array([0, len(self.weights)]))
 
     def mismatch(self, offsets: np.ndarray) -> np.ndarray:
         """The variance of the phase, in radians, by which each offset misses. A peak ends at 1."""
-        return ((offsets @ self._metric) * offsets).sum(axis=1)
+        return ((offsets @ self.metric) * offsets).sum(axis=1)
 
     # The expected sum
 
@@ -341,6 +342,13 @@ class NoiseModel:
         frequencies, levels = self.table
         logs = np.log([level.value for level in levels])
         return np.exp(np.interp(np.log(np.maximum(f, frequencies[0])), np.log(frequencies), logs))
+
+    def harmonic_scales(self, spins: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """For each spin in Hz and each harmonic, what turns a net sum into the root of F over the
+        level. Zero for those that are not summed: in raised noise, or past the Nyquist frequency."""
+        f = np.outer(spins, orders)
+        levels = self.rough_level(f)
+        return np.sqrt(2 / self.variance / levels) * (levels <= QUIET) * (f * self.view.frame < 0.5)
 
     # The spacecraft's orbit
 

@@ -6,20 +6,23 @@ characteristic of a chi-squared field with two degrees of freedom (Worsley 1994)
 """
 
 import math
+from dataclasses import replace
 from itertools import combinations
 from statistics import NormalDist
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermeval
+from numpy.polynomial.hermite_e import hermeval, hermevander
 
 from spinsieve.periodicity.blocks import centred
 from spinsieve.periodicity.space import F, Space
+from spinsieve.periodicity.templates import SINGLES_SHARE
 
 OWN_LEVEL = 0.05
 
 # The count grows slowly with F. Taken this far above the source's own threshold, it also holds
 # at the threshold of a survey of 20,000 such sources.
 _HEADROOM = 20.0
+_TEMPLATE_HEADROOM = 15.0  # about what a template needs more, for its further trials
 
 
 def log10_p(power: float) -> float:
@@ -44,12 +47,26 @@ def sigma(log10_p: float) -> float:
 
 def count_trials(space: Space, weights: np.ndarray) -> float:
     """Trials of all harmonics and all rows of `weights`."""
-    volumes = np.sum([_intrinsic_volumes(space, row) for row in weights], axis=0)
-    volumes /= (2 * np.pi) ** (np.arange(len(volumes)) / 2)
+    volumes, share = _volumes(space, weights), SINGLES_SHARE if space.box.summed else 1
     power = 30.0
     for _ in range(8):
-        power = threshold(max(1.0, float(hermeval(math.sqrt(power), volumes))))
-    return max(1.0, float(hermeval(math.sqrt(power + _HEADROOM), volumes)))
+        power = threshold(max(1.0, float(hermeval(math.sqrt(power), volumes))) / share)
+    return max(1.0, float(hermeval(math.sqrt(power + _HEADROOM), volumes))) / share
+
+
+def template_trials(space: Space, weights: np.ndarray, n_trials: float) -> list[float]:
+    """The trials of one template over `n_trials`, as a polynomial in its sharpness.
+
+    A template that is s times as sharp as a sinusoid sees each side of the box s times as long.
+    """
+    volumes = _volumes(space.with_box(replace(space.box, harmonics=(1,))), weights)
+    root = math.sqrt(threshold(n_trials) + _HEADROOM + _TEMPLATE_HEADROOM)
+    return [float(x) for x in volumes * hermevander(root, len(volumes) - 1)[0] / n_trials]
+
+
+def _volumes(space: Space, weights: np.ndarray) -> np.ndarray:
+    volumes = np.sum([_intrinsic_volumes(space, row) for row in weights], axis=0)
+    return np.asarray(volumes / (2 * np.pi) ** (np.arange(len(volumes)) / 2))
 
 
 def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:

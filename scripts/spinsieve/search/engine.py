@@ -6,17 +6,22 @@ from statistics import NormalDist
 
 import numpy as np
 
+from spinsieve.kernels.climbing import apart
 from spinsieve.kernels.direct import unit_weights
 from spinsieve.kernels.pairs import PairScan
 from spinsieve.kernels.slides import SlideScan
 from spinsieve.periodicity.blocks import block_starts, metric
 from spinsieve.periodicity.space import F
+from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.search.layout import Layout
 from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Gain, Nodes, Walker
 
 _PEAKS_PER_UNIT = 16
+_LEAVES_PER_PEAK = 64  # among which those are looked for
+_SAME_PEAK = 1.5  # the mismatch up to which a leaf lies on the slope of a better one
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
 # Room in each unit and layer for a signal, beyond what noise needs: as many nodes as take about
 # 5 ms, within these bounds.
@@ -28,17 +33,29 @@ class Engine:
 
     Args:
         gain: As for `Walker`.
+        summer: Where harmonics are summed.
     """
 
-    def __init__(self, layout: Layout, weights: np.ndarray, view: int, gain: Gain | None) -> None:
-        self._layout, self._view, self._gain = layout, view, gain
+    def __init__(
+        self,
+        layout: Layout,
+        weights: np.ndarray,
+        view: int,
+        gain: Gain | None = None,
+        summer: Summer | None = None,
+    ) -> None:
+        self._layout, self._view, self._gain, self._summer = layout, view, gain, summer
         space, plan = layout.space, layout.plan
         self._weights = unit_weights(weights)
         noises = plan.noises(space.time, weights)
         self.strategy = plan.strategy(noises)
         self._walker = Walker(space, self._weights, plan.tree, self.strategy, gain)
-        self._metric = metric(space.basis, weights, np.array([0, len(weights)]))
-        self._slack = np.abs(plan.tree.steps(plan.tree.blocks.index(1))).sum(axis=0)
+        cell = plan.tree.steps(plan.tree.blocks.index(1))
+        losses, axes = np.linalg.eigh(
+            cell @ metric(space.basis, weights, np.array([0, len(weights)])) @ cell.T
+        )
+        self._to_places = np.linalg.solve(cell, axes * np.sqrt(losses.clip(0) / _SAME_PEAK))
+        self._slack = np.abs(cell).sum(axis=0)
 
         roots = plan.nodes[plan.first]
         score = -NormalDist().inv_cdf(min(_SPARE_ROOTS / roots, 0.5))
@@ -72,12 +89,17 @@ class Engine:
         leaves, nodes, crowded = self._walker.walk(roots, plan.first, allowance)
         nodes[plan.first] = count
 
-        peaks = self._distinct(leaves, harmonic)
+        peaks = self._peaks(self._distinct(leaves, harmonic, _PEAKS_PER_UNIT), harmonic)
+        loud = bool(peaks) and peaks[0].power >= plan.threshold
+        if self._summer:
+            most = int(allowance[-2]) // (2 * plan.tree.branching[-1])
+            tops = self._distinct(leaves[leaves.values >= GATE * plan.threshold], harmonic, most)
+            peaks += self._summer(tops.points, self._slack)
         best = np.array([roots.values.argmax()]) if len(roots) else np.zeros(0, int)
         if len(self._layout) < 32:
             best = np.argsort(-roots.values, kind="stable")[:32]
         shortlist = Shortlist(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
-        if crowded or (peaks and peaks[0].power >= plan.threshold):
+        if crowded or loud:
             shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
             shortlist.weak = peaks
@@ -87,7 +109,7 @@ class Engine:
     def best_leaf(self, root: Peak) -> list[Peak]:
         """The best leaf below a root, if it lies in the region."""
         leaf = self._walker.best_leaf(np.array(root.point), self._layout.plan.first)
-        return self._distinct(leaf, root.harmonic)
+        return self._peaks(self._distinct(leaf, root.harmonic, 1), root.harmonic)
 
     def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:
         """The nodes of the first layer that are worth a look: no more than the best `most`."""
@@ -115,26 +137,19 @@ class Engine:
         hits[:, 3] *= self._gain(origins[hits[:, 0].astype(np.intp), F] + hits[:, 2] * step)
         return hits[hits[:, 3] >= self._level]
 
-    def _distinct(self, leaves: Nodes, harmonic: int) -> list[Peak]:
+    def _distinct(self, leaves: Nodes, harmonic: int, most: int) -> Nodes:
         """The best leaves near the region that are not on the slopes of a better one."""
         if not len(leaves):
-            return []
+            return leaves
         space = self._layout.space
-        leaves = leaves.best(1024)
+        leaves = leaves.best(_LEAVES_PER_PEAK * most)
         f = leaves.points[:, F]
         low = max(harmonic * space.box.f_min, space.band[0])
         high = min(harmonic * space.box.f_max, space.band[1])
         inside = (f >= max(low - self._slack[F], low / 2)) & (f <= high + self._slack[F])
         low, high = np.clip([f.min(), f.max()], low, high)
         leaves = leaves[inside & space.touches(harmonic, low, high, leaves.points, self._slack)]
-
-        chosen: list[int] = []
-        left = np.arange(len(leaves))
-        while len(left) and len(chosen) < _PEAKS_PER_UNIT:
-            chosen.append(left[0])
-            offsets = leaves.points[left] - leaves.points[left[0]]
-            left = left[((offsets @ self._metric) * offsets).sum(axis=1) > 1.5]
-        return self._peaks(leaves[np.array(chosen, int)], harmonic)
+        return leaves[apart((leaves.points - leaves.points[:1]) @ self._to_places, most)]
 
     def _peaks(self, nodes: Nodes, harmonic: int) -> list[Peak]:
         return [

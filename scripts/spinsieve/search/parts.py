@@ -51,7 +51,7 @@ class Part:
 
 def parts_of(model: NoiseModel, plan: Plan) -> Iterator[Part]:
     """In order of frequency."""
-    space = model.space.within(*model.view.band)
+    space = model.space.with_box(plan.box).within(*model.view.band)
     if not (bands := space.bands()):
         return
     low, top = bands[0][1], max(band[2] for band in bands)
@@ -76,7 +76,8 @@ def _binned(model: NoiseModel, plan: Plan, low: float, high: float) -> Part | No
     bins = model.light_curve(low, width)
     if len(bins.time) < _BINS_PER_CYCLE:
         return None
-    space = replace(model.space, basis=model.space.at(bins.time)).within(low, high)
+    space = replace(model.space, basis=model.space.at(bins.time))
+    space = space.with_box(plan.box).within(low, high)
     weights, coherent = np.sqrt(np.abs(bins.expected)), plan.tree.blocks.index(1)
     for first in (max(coherent, plan.first), plan.first):
         ways = entries(space, weights, plan.tree, first, exact=plan.scan.group == 1)

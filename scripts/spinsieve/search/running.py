@@ -21,6 +21,7 @@ from spinsieve.search.engine import Engine
 from spinsieve.search.layout import Layout
 from spinsieve.search.parts import Part, parts_of
 from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.search.summing import Summer
 from spinsieve.strategy.plan import Plan
 
 log = logging.getLogger("spinsieve.progress")
@@ -57,7 +58,7 @@ class Search:
         """Of the whole box, or of the few cells `near` a point of one harmonic."""
         pieces = []
         for view, model in enumerate(models):
-            for part in parts_of(model, plan):
+            for part in (part for each in plan.passes() for part in parts_of(model, each)):
                 if near is None or part.holds(near[F], harmonic):
                     layout = Layout(part.space, part.weights(model), part.plan, near, harmonic)
                     pieces.append(_Piece(view, part, layout))
@@ -75,7 +76,8 @@ class Search:
     def best_leaf(self, root: Peak) -> list[Peak]:
         """The best leaf below a root, if it lies in the region."""
         for index, piece in enumerate(self._pieces):
-            if piece.view == root.view and piece.part.holds(root.point[F], root.harmonic):
+            own = piece.view == root.view and root.harmonic in piece.part.space.box.harmonics
+            if own and piece.part.holds(root.point[F], root.harmonic):
                 return self._engine(index).best_leaf(root)
         return []
 
@@ -123,8 +125,12 @@ class Search:
                 return scale / model.rough_level(f)
 
             plain = piece.part.octave is None and model.is_poisson
+            summer = None
+            if (sums := self.plan.sums) and not model.view.aliased:
+                windowed = piece.part.octave is not None
+                summer = Summer(model, piece.view, sums, self.plan.threshold, windowed)
             self._engines[index] = Engine(
-                piece.layout, weights, piece.view, None if plain else gain
+                piece.layout, weights, piece.view, None if plain else gain, summer
             )
         return self._engines[index]
 

@@ -8,12 +8,16 @@ _KEPT = {"weak": 32, "strong": 256, "roots": 32}
 
 
 class Peak(NamedTuple):
-    """A point of the `Space` with its F, the harmonic whose band it lies in, and its view."""
+    """A point of the `Space` with its F, the harmonic whose band it lies in, and its view.
+
+    A `summed` one is the top of all harmonics. Its power is about the F that would be as rare.
+    """
 
     power: float
     harmonic: int
     view: int
     point: tuple[float, ...]
+    summed: bool = False
 
 
 @dataclass
@@ -40,11 +44,11 @@ class Shortlist:
         for name, most in _KEPT.items():
             merged = sorted(getattr(self, name) + getattr(other, name), reverse=True)
             # Each view keeps its own, so that the noise of one cannot crowd out another's pulsar.
-            seen: Counter[int] = Counter()
+            seen: Counter[tuple[int, bool]] = Counter()
             kept = []
             for peak in merged:
-                seen[peak.view] += 1
-                kept += [peak] * (seen[peak.view] <= most)
+                seen[peak.view, peak.summed] += 1
+                kept += [peak] * (seen[peak.view, peak.summed] <= most)
             setattr(self, name, kept)
         self.crowded_units += other.crowded_units
         if other.nodes:
@@ -56,7 +60,7 @@ class Shortlist:
     def from_dict(cls, values: dict[str, Any]) -> "Shortlist":
         """From `vars` of a shortlist, after a round trip through JSON."""
         peaks = {
-            name: [Peak(*row)._replace(point=tuple(row[-1])) for row in values[name]]
+            name: [Peak(*row)._replace(point=tuple(row[3])) for row in values[name]]
             for name in _KEPT
         }
         return cls(**{**values, **peaks})

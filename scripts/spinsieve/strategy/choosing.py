@@ -13,12 +13,14 @@ from spinsieve.noise.views import searched_weights, views_of
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.templates import Sums
 from spinsieve.periodicity.tree import Tree, metric_tree, paper_tree
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs, exhaustive
 from spinsieve.strategy.cache import family_for
 from spinsieve.strategy.estimate import MAX_BLOCKS, check_trials
 from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.population import for_real_shapes
 from spinsieve.strategy.pricing import entries, price_family
 from spinsieve.strategy.shape import ABOVE_THRESHOLD, paper_shape, shape_of
 
@@ -40,7 +42,7 @@ class Choice:
 
 def kept_power(plan: Plan) -> float:
     """The share of an exhaustive search's detections at the threshold that `plan` keeps."""
-    return plan.kept_at(plan.threshold + ABOVE_THRESHOLD)
+    return plan.sums.kept if plan.sums else plan.kept_at(plan.threshold + ABOVE_THRESHOLD)
 
 
 def weakest_kept(plan: Plan, share: float) -> float:
@@ -66,10 +68,13 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     threshold = settings.threshold or trials.threshold(n_trials)
 
     weights, budget = photons.weights[0], settings.max_cpu_seconds
-    if not paper and (whole := exhaustive.exhaustive_plan(space, photons.weights, threshold)):
-        fixed = costs.fixed_seconds(len(photons), space.basis.shape[1])
-        if whole.cpu_seconds <= min(budget, fixed + max(fixed, costs.UNFITTED_SECONDS)):
-            return Choice(whole, exhaustive.KEY, n_trials, threshold, [whole])
+    fixed, sums = costs.fixed_seconds(len(photons), space.basis.shape[1]), None
+    if box.summed:
+        sums = Sums.of(trials.template_trials(space, photons.weights, n_trials), weights, threshold)
+    whole = None if paper else exhaustive.exhaustive_plan(space, photons.weights, threshold)
+    if whole and whole.cpu_seconds <= min(budget, fixed + max(fixed, costs.UNFITTED_SECONDS)):
+        whole = replace(whole, sums=sums)
+        return Choice(whole, exhaustive.KEY, n_trials, threshold, [whole])
     if paper:
         tree, mismatch = paper_tree(space), None
     else:
@@ -78,10 +83,17 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     if mismatch is None:
         shape = paper_shape(tree, weights, settings.price or 0.0)
     else:
-        shape = shape_of(tree, space.time, weights, threshold)
+        shape = replace(shape_of(tree, space.time, weights, threshold), summed=box.summed)
 
     family = family_for(shape, settings.cache)
-    plans = price_family(family, space, photons.weights, tree, noises, mismatch, threshold)
+
+    def priced(harmonics: tuple[int, ...]) -> list[Plan]:
+        part = space.with_box(replace(box, harmonics=harmonics))
+        return price_family(family, part, photons.weights, tree, noises, mismatch, threshold)
+
+    plans = priced(box.harmonics)
+    if sums:
+        plans = for_real_shapes(plans, priced((1,)), priced((2,)), sums, fixed)
     affordable = sorted(
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
     )
@@ -112,7 +124,9 @@ def _best(plans: list[Plan], settings: StrategySettings) -> tuple[Plan, float | 
 
     share = min(settings.keep_power, 0.95)
     plan = max(plans, key=kept_power)
-    if kept_power(plan) < _TIGHT:
+    if kept_power(plan) < _TIGHT and plan.sums:
+        plan = max(plans, key=lambda p: p.sums.kept_of_all if p.sums else 0)
+    elif kept_power(plan) < _TIGHT:
         plan = min(plans, key=lambda p: (weakest_kept(p, share), -p.kept[-1]))
     weakest = weakest_kept(plan, share)
     return plan, max(weakest, threshold) if weakest < math.inf else None

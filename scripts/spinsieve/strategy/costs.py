@@ -50,6 +50,11 @@ def family_seconds(photons: int, dimensions: int) -> float:
     return NS * ((0.6 + 0.08 * dimensions) * photons + 100)
 
 
+def sum_seconds(photons: int, dimensions: int) -> float:
+    """Summing the harmonics at one peak."""
+    return NS * ((11 + 1.5 * dimensions) * photons + 3000)
+
+
 def fixed_seconds(photons: int, dimensions: int) -> float:
     """Setting up, and refining and describing a few candidates."""
     return 0.056 + NS * 900 * photons * (1 + dimensions / 2)

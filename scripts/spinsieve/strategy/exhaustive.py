@@ -8,6 +8,7 @@ import numpy as np
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.tree import metric_tree
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.pricing import price_family
@@ -27,7 +28,7 @@ def exhaustive_plan(space: Space, weights: np.ndarray, threshold: float) -> Plan
     noise = Noise.of(weights[0], np.array([0, weights.shape[1]]))
     # A corner loses three times the mean, and each finer layer a quarter of that.
     losses = 3 * mismatch.sum() / 4.0 ** np.arange(len(tree.branching))
-    levels = _MARGIN * threshold * np.exp(-losses)
+    levels = _MARGIN * threshold * (GATE if space.box.summed else 1) * np.exp(-losses)
     parents = np.exp(-levels / 2) * np.cumprod([1, *tree.branching[:-1]])
     start = {
         "first": 0,

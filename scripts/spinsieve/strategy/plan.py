@@ -1,6 +1,6 @@
 """One source's plan of search, as `strategy.json` holds it."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from spinsieve.catalog.box import SearchBox
 from spinsieve.hierarchy.strategy import Rule, Strategy
 from spinsieve.periodicity.blocks import Noise, block_edges
+from spinsieve.periodicity.templates import Sums
 from spinsieve.periodicity.tree import Tree
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy.costs import Scan
@@ -23,6 +24,8 @@ class Plan:
         rules: For each layer but the last, pairs of a Gaussian score and the layer to go on to.
         nodes: Expected in each layer, for noise.
         power, kept: The share of signals of each F that the search reaches.
+        sums: Where harmonics are summed, what that is worth.
+        second: Where harmonic 2 has a plan of its own. `box` and `cpu_seconds` are then of both.
     """
 
     box: SearchBox
@@ -35,6 +38,16 @@ class Plan:
     cpu_seconds: float
     power: list[float]
     kept: list[float]
+    sums: Sums | None = None
+    second: "Plan | None" = None
+
+    def passes(self) -> list["Plan"]:
+        """A plan for each walk of the tree."""
+        if not self.second:
+            return [self]
+        own = self.cpu_seconds - self.second.cpu_seconds
+        first = replace(self, box=replace(self.box, harmonics=(1,)), cpu_seconds=own, second=None)
+        return [first, replace(self.second, sums=self.sums)]
 
     def kept_at(self, power: float) -> float:
         """The share of signals with this F that the search reaches."""
@@ -62,7 +75,8 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values."""
-        return {**asdict(self), "tree": self.tree.to_dict()}
+        second = self.second and self.second.to_dict()
+        return {**asdict(self), "tree": self.tree.to_dict(), "second": second}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Plan":
@@ -71,6 +85,8 @@ class Plan:
             "box": SearchBox.from_dict(values["box"]),
             "tree": Tree.from_dict(values["tree"]),
             "scan": Scan(**values["scan"]),
+            "sums": Sums(**values["sums"]) if values.get("sums") else None,
+            "second": cls.from_dict(values["second"]) if values.get("second") else None,
         }
         return cls(**{**values, **parts})
 

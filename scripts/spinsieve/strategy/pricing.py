@@ -19,6 +19,7 @@ _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing thei
 # The fit knows the F of a leaf. The top of a peak has used up noise that would have raised the
 # blocked layers, by 1 for each axis; a second path to the same peak gives about half of that back.
 _TOP_OF_PEAK = 1.0
+_FAMILIES_PER_PEAK = 3  # of leaves that are opened, for each peak that passes the gate
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,10 @@ def price_family(
     """
     (settings, photons), dimensions = weights.shape, space.basis.shape[1]
     node_seconds = np.array([costs.node_seconds(photons, blocks) for blocks in tree.blocks])
+    if space.box.summed:
+        node_seconds[-1] += costs.sum_seconds(photons, dimensions) / (
+            _FAMILIES_PER_PEAK * tree.branching[-1]
+        )
     family_seconds = costs.family_seconds(photons, dimensions)
     fixed = costs.fixed_seconds(photons, dimensions)
     blank = Plan(space.box, tree, threshold, 0, costs.Scan("", 0, 0, 0, 0), [], [], 0, [], [])

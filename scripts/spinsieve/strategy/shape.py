@@ -29,6 +29,7 @@ class Shape:
         blocks: The effective number in each layer.
         splits: As in `Tree`, without the axes that never split.
         paper_price: For the paper's own set-up, its lambda.
+        summed: Whether harmonics are summed below the leaves, so that weaker leaves count too.
     """
 
     photons: int
@@ -36,6 +37,7 @@ class Shape:
     blocks: tuple[float, ...]
     splits: tuple[tuple[int, ...], ...]
     paper_price: float | None = None
+    summed: bool = False
 
     @property
     def key(self) -> str:
@@ -49,7 +51,8 @@ class Shape:
         return int(replace(self, paper_price=None)._hash(_PAPER_VERSION) if paper else self.key, 16)
 
     def _hash(self, version: int) -> str:
-        text = json.dumps({"version": version, **asdict(self)})
+        named = {key: value for key, value in asdict(self).items() if value is not False}
+        text = json.dumps({"version": version, **named})
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @property

@@ -1,5 +1,7 @@
 """The second rule for one source: its plan, with an account of it for people."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from spinsieve.catalog.box import SearchBox
@@ -8,7 +10,7 @@ from spinsieve.periodicity.space import FDOT, F
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs
 from spinsieve.strategy.cautions import cautions
-from spinsieve.strategy.choosing import Choice, choose, kept_power, price_curve
+from spinsieve.strategy.choosing import Choice, choose, kept_power, price_curve, weakest_kept
 from spinsieve.strategy.plan import Plan, Planned
 
 _FEWEST_PHOTONS = 3  # whatever the settings say
@@ -29,7 +31,7 @@ def plan_search(
 
     choice = choose(photons, box, settings)
     plan, warnings = choice.plan, cautions(photons, box) + _shortfalls(choice, settings)
-    if plan.box != box:
+    if plan.box != replace(box, summed=plan.box.summed):
         warnings.append("The paper's set-up searches only the frequency and its drift.")
     return Planned(
         "ok",
@@ -59,25 +61,36 @@ def _shortfalls(choice: Choice, settings: StrategySettings) -> list[str]:
     if choice.signal_power is None:
         return [f"{left} No signal in these photons is sure to be found at this budget."]
     share = min(settings.keep_power, 0.95)
-    return [f"{left} {share:.0%} of signals are kept from F = {choice.signal_power:.0f} up."]
+    kept_from = f"{left} {share:.0%} of signals are kept from F = {choice.signal_power:.0f} up"
+    if not (second := choice.plan.second):
+        return [f"{kept_from}."]
+    weakest = weakest_kept(second, share)
+    needs = f"it takes F = {weakest:.0f}" if math.isfinite(weakest) else "none is sure to be kept"
+    return [f"{kept_from} at harmonic 1. At harmonic 2 {needs}."]
 
 
 def _layers(photons: Photons, plan: Plan) -> list[dict[str, Any]]:
     """The layers that are searched, with their rules in terms of F."""
-    tree = plan.tree
-    rules = plan.strategy(plan.noises(photons.time, photons.weights[0])).rules
+    tree, passes = plan.tree, plan.passes()
+    first = min(each.first for each in passes)
+    rules = [p.strategy(p.noises(photons.time, photons.weights[0])).rules for p in passes]
     return [
         {
-            "layer": layer - plan.first + 1,
+            "layer": layer - first + 1,
             "blocks": tree.blocks[layer],
             "f_step": float(tree.steps(layer)[F, F]),
             "fdot_step": float(abs(tree.steps(layer)[1:, FDOT]).max()),
-            "expected_nodes": round(plan.nodes[layer]),
+            "expected_nodes": round(sum(each.nodes[layer] for each in passes)),
             "go_on": [
-                {"from_power": round(max(level, 0.0), 3), "to_layer": target - plan.first + 1}
-                for rule in rules[layer : layer + 1]
+                {
+                    "harmonics": list(each.box.harmonics),
+                    "from_power": round(max(level, 0.0), 3),
+                    "to_layer": target - first + 1,
+                }
+                for each, own in zip(passes, rules, strict=True)
+                for rule in own[max(layer, each.first) : layer + 1]
                 for level, target in zip(rule.levels, rule.targets, strict=True)
             ],
         }
-        for layer in range(plan.first, len(tree.blocks))
+        for layer in range(first, len(tree.blocks))
     ]

@@ -26,8 +26,10 @@ from spinsieve.hierarchy.strategy import (
 )
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.tree import FINE_LAYERS
 from spinsieve.strategy import costs
+from spinsieve.strategy.population import leaf_powers
 from spinsieve.strategy.sampling import Model, PathSampler, log_i0
 from spinsieve.strategy.shape import ABOVE_THRESHOLD, Shape
 from spinsieve.strategy.stand_in import model_of
@@ -72,7 +74,7 @@ class Trainer:
         self._window_noises = {n: w.noise(np.ones(model.photons)) for n, w in model.windows.items()}
         self.hierarchy = self._hierarchy()
 
-        self._aims = [shape.threshold + ABOVE_THRESHOLD]
+        self._aims = [shape.threshold * (GATE if shape.summed else 1) + ABOVE_THRESHOLD]
         while 1.5 * self._aims[-1] < min(16 * math.sqrt(shape.blocks[0]), 0.8 * model.photons):
             self._aims.append(1.5 * self._aims[-1])
         highest = min(max(1.5 * self._aims[-1], 3 * self._aims[0]), 1.4 * model.photons)
@@ -110,6 +112,9 @@ class Trainer:
         paths, _ = self._mixture.draw(self._count, self._rng)
         fitter = Fitter(tree, paths)
         rewards = [self._reward(paths, aim) for aim in (0.7 * self._aims[0], *self._aims)]
+        if self.shape.summed:
+            powers, shares = leaf_powers(self.shape.threshold)
+            rewards[1] = shares @ np.array([self._reward(paths, power) for power in powers])
         for index, aim in enumerate(self._aims):
             # Weaker signals count a little, so they are not dropped where keeping them is free.
             reward = rewards[index + 1] + 0.05 * np.mean(rewards[: index + 1], axis=0)

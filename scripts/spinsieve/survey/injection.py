@@ -1,6 +1,7 @@
 """Injection and recovery: how often the real search finds pulsars put into a source's photons."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,15 +10,19 @@ import pyarrow as pa
 
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.sifting import GRID_SHARE
+from spinsieve.candidates.summed import summed
 from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space, turns_of
+from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, Sums, summed_powers
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
 from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
 from spinsieve.strategy.plan import Plan
+
+_PHASES, _SAMPLE = 256, 400  # for a prediction, which is then good to 0.025
 
 SCHEMA = pa.schema(
     [
@@ -36,7 +41,8 @@ class Trial:
     """One injected pulsar.
 
     Attributes:
-        power: F at the top of its peak, which is what an exhaustive search would see.
+        power: F at the top of its peak, which is what an exhaustive search would see. Where
+            harmonics are summed, the F that would be as significant.
         found: F of the best peak on it that the search reached; 0 if none.
         offset: Of that peak from the truth, in the parameters of the spin.
     """
@@ -82,21 +88,28 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
     climbers = [Climber(model) for model in models]
 
     def top(peak: Peak) -> Peak:
-        peak = refined(climbers[peak.view], peak)
-        model, point = models[peak.view], np.array(peak.point)
-        return peak._replace(power=model.level(point).evidence(peak.power))
+        climber, model = climbers[peak.view], models[peak.view]
+        if peak.summed and plan.sums:
+            best = summed(climber, np.array(peak.point) / peak.harmonic, plan.sums, plan.threshold)
+            return best.as_peak(model, peak, peak.harmonic)._replace(power=best.evidence)
+        peak = refined(climber, peak)
+        return peak._replace(power=model.level(np.array(peak.point)).evidence(peak.power))
 
     power, found, offset = 0.0, 0.0, None
     for harmonic in harmonics:
         truth = harmonic * spin
         for view, model in enumerate(models):
             if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
-                power = max(power, top(Peak(0, harmonic, view, tuple(truth))).power)
+                single = top(Peak(0, harmonic, view, tuple(truth)))
+                power = max(power, single.power)
+                if plan.sums and single.power >= GATE * plan.threshold:
+                    power = max(power, top(single._replace(summed=True)).power)
         search = Search.of(models, plan, near=truth, harmonic=harmonic)
         shortlist = search.run(search.shard())
         peaks = (p for p in shortlist.strong + shortlist.weak if not models[p.view].view.aliased)
-        best = sorted(peaks, reverse=True)[:2]
-        for peak in (top(p) for p in best if p.power >= GRID_SHARE * plan.threshold):
+        ranked = sorted((p for p in peaks if p.power >= GRID_SHARE * plan.threshold), reverse=True)
+        best = [p for p in ranked if not p.summed][:2] + [p for p in ranked if p.summed][:1]
+        for peak in map(top, best):
             miss = np.array(peak.point) - truth
             # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
             if peak.power > found and np.std(space.basis @ miss) < 0.25:
@@ -124,8 +137,28 @@ def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Prof
     count = max(effective_photons(weights) for weights in photons.weights)
     depths = [2 * fraction * amplitude(profile, harmonic) for harmonic in plan.box.harmonics]
     fitted = int((plan.tree.splits > 1).any(axis=0).sum())
+    if plan.sums:
+        return _predicted_with_sums(plan, plan.sums, count, fraction, profile, fitted)
     shares = [found_share(d, count, plan.threshold, plan.power, plan.kept, fitted) for d in depths]
     return 1 - math.prod(1 - share for share in shares)
+
+
+def _predicted_with_sums(
+    plan: Plan, sums: Sums, photons: float, fraction: float, profile: Profile, fitted: int
+) -> float:
+    """From a sample of the amplitudes of all harmonics, which are nearly normal."""
+    turns = np.arange(_PHASES) / _PHASES
+    shares = (1 - fraction + fraction * profile(turns) / profile(turns).mean()) / _PHASES
+    waves = np.exp(2j * np.pi * np.outer(turns, ORDERS))
+    mean = shares @ waves
+    noise = np.random.default_rng(0).normal(size=(_SAMPLE, _PHASES)) * np.sqrt(shares)
+    amplitudes = math.sqrt(2) * (math.sqrt(photons) * mean + noise @ (waves - mean))
+    # Refinement adds 1 to a power for each parameter that it fits.
+    passes = (summed_powers(amplitudes) + fitted >= sums.needs).any(axis=1)
+    powers, missed = np.abs(amplitudes[:, :SINGLES].T) ** 2 + fitted, np.ones(_SAMPLE)
+    for own, each in zip(powers, (plan, plan.second or plan), strict=True):
+        missed *= 1 - np.interp(own, each.power, each.kept) * (own >= GATE * plan.threshold)
+    return float(np.mean(passes * (1 - missed)))
 
 
 def inject_source(
@@ -168,8 +201,8 @@ def inject_source(
 def _telling_fractions(photons: Photons, plan: Plan, profile: Profile) -> list[float]:
     """Fractions on both sides of the one that is found half the time."""
     grid = np.geomspace(1e-4, 1, 200)
-    shares = np.array([predicted_share(photons, plan, fraction, profile) for fraction in grid])
-    half = grid[np.argmax(shares >= 0.5)] if shares.max() >= 0.5 else 1.0
+    first = bisect_left(grid, 0.5, key=lambda x: predicted_share(photons, plan, x, profile))
+    half = grid[min(first, len(grid) - 1)]
     return sorted({float(f"{min(half * k, 1):.3g}") for k in (0.7, 0.85, 1, 1.15, 1.3, 1.6)})
 
 

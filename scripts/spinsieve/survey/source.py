@@ -31,7 +31,7 @@ def search_source(
     """
     found, shortlist, plan = Findings([], None, []), Shortlist(), planned.plan
     if plan:
-        load_kernels(plan.scan.method)
+        load_kernels(plan)
         started = time.process_time()
         search = prepare(photons, plan, threads)
         setting_up, shortlist = time.process_time() - started, run(search)
@@ -60,7 +60,7 @@ def search_source(
         planned_cpu_seconds=planned.cpu_seconds,
         warnings="\n".join([*photons.info.warnings, *planned.warnings, *found.warnings]),
     )
-    visited = shortlist.nodes[plan.first if plan else 0 :]
+    visited = shortlist.nodes[-len(planned.layers) :]
     funnel = [
         Layer(
             layer["blocks"],

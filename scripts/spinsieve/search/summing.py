@@ -1,0 +1,79 @@
+"""The step below the leaves: from a peak of one harmonic to the sum of all."""
+
+from functools import cached_property
+
+import numpy as np
+
+from spinsieve.kernels.climbing import climb_harmonics
+from spinsieve.kernels.simd import LANES
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.space import F
+from spinsieve.periodicity.templates import ORDERS, Sums
+from spinsieve.search.shortlist import Peak
+
+# The first six harmonics of a detectable pulsar hold more than this share of the threshold.
+_FLOOR = 0.9
+_TYPICAL_CURVATURE = 100.0  # of F summed over harmonics; it keeps the climb near a thin box
+_KEPT = 8  # of one unit's summed peaks
+_MOST_WINDOWED = 12  # spins that are tried in one unit, where each takes the expected sums
+
+
+class Summer:
+    """Tries each peak as harmonic 1 and as harmonic 2 of a spin in the box.
+
+    Args:
+        windowed: Whether gaps give power at these frequencies. The compiled climb, which does not
+            know of them, is then left out.
+    """
+
+    def __init__(
+        self, model: NoiseModel, view: int, sums: Sums, threshold: float, windowed: bool
+    ) -> None:
+        self._model, self._view, self._sums = model, view, sums
+        self._threshold, self._windowed = threshold, windowed
+
+    def __call__(self, points: np.ndarray, slack: np.ndarray) -> list[Peak]:
+        """The best summed peaks, from peaks at `points` that are known to within `slack`."""
+        if not len(points):
+            return []
+        space, box = self._model.space, self._model.space.box
+        harmonics = np.tile(box.harmonics, len(points))
+        spins = np.repeat(points, len(box.harmonics), axis=0) / harmonics[:, None]
+        inside = (spins[:, F] >= box.f_min - slack[F]) & (spins[:, F] <= box.f_max + slack[F])
+        inside &= space.touches(1, box.f_min, box.f_max, spins, slack)
+        chosen = np.flatnonzero(inside)[: _MOST_WINDOWED if self._windowed else None]
+        spins, harmonics = spins[chosen], harmonics[chosen]
+        if not len(spins):
+            return []
+        if self._windowed:
+            sums = np.array([self._model.sums(spin, len(ORDERS)) for spin in spins])
+        else:
+            floor = _FLOOR * self._threshold * min(self._model.rough_level(points[:, F]).min(), 1)
+            floor *= self._model.variance / 2
+            sums = climb_harmonics(spins, *self._photons, floor).view(complex)
+        alive = np.flatnonzero(sums[:, 0])
+        if not len(alive):
+            return []
+        amplitudes = sums[alive] * self._model.harmonic_scales(spins[alive, F], ORDERS)
+        merits = self._threshold * self._sums.margins(amplitudes).max(axis=1)
+        best = np.argsort(-merits, kind="stable")[:_KEPT]
+        return [
+            Peak(float(merit), int(h), self._view, tuple((h * spin).tolist()), summed=True)
+            for merit, h, spin in zip(
+                merits[best], harmonics[alive[best]], spins[alive[best]], strict=True
+            )
+        ]
+
+    @cached_property
+    def _photons(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As the kernel takes them."""
+        space, weights, metric = self._model.space, self._model.weights, self._model.metric
+        padding = -len(weights) % LANES
+        columns = (space.basis - weights**2 @ space.basis / self._model.variance).T
+        unit = 1 / np.sqrt(np.maximum(np.diag(metric), 1e-200))
+        sides = np.diff(space.bounds(1, space.box.f_min, space.box.f_max), axis=0)[0] / unit
+        stiffness = 12 / np.maximum(_TYPICAL_CURVATURE * sides**2, 1e-12) + 1e-9
+        units = np.outer(unit, unit)
+        steps = 2 * np.pi * units * np.linalg.inv(metric * units + np.diag(stiffness))
+        columns = np.ascontiguousarray(np.pad(columns, ((0, 0), (0, padding))))
+        return columns, np.pad(weights, (0, padding)), steps
