@@ -58,7 +58,9 @@ def _parser() -> argparse.ArgumentParser:
     search.add_argument("--ra", help="ICRS, in degrees or as hh:mm:ss; raw times need it")
     search.add_argument("--dec", help="ICRS, in degrees or as dd:mm:ss")
     search.add_argument("--orbit", nargs="+", help="spacecraft files, or geocenter")
-    search.add_argument("--harmonics", nargs="+", help="sum, or multiples of the spin to try singly")
+    search.add_argument(
+        "--harmonics", nargs="+", help="sum, or multiples of the spin to try singly"
+    )
     for name, meaning in _COLUMNS.items():
         search.add_argument(f"--{name.replace('_', '-')}", metavar="VALUE", help=meaning)
     search.add_argument("--configfile", help="for all other settings")

@@ -41,7 +41,7 @@ rule c:
 BARE = [
     "numpy, pyarrow.parquet, erfa, jplephem.spk",
     "numpy, pyarrow.parquet",
-    "numpy, pyarrow.parquet, numba, pyfftw",
+    "numpy, pyarrow.parquet, numba",
 ]
 
 

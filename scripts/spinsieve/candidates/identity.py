@@ -11,7 +11,7 @@ from spinsieve.candidates.dips import find_dip
 from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
-from spinsieve.candidates.summed import summed
+from spinsieve.candidates.summed import Summed, summed
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.periodicity.templates import Sums
@@ -67,9 +67,9 @@ def sum_harmonics(
         tried_as: The harmonic that its peak was taken for, if they have been summed before.
     """
     box, spin = climber.space.box, signal.point / signal.harmonic
-    if signal.box or not box.f_min <= spin[F] <= box.f_max:
-        return
-    top, before = summed(climber, spin, sums, threshold), signal.summed
+    top, before = Summed(spin, 0.0, 0.0), signal.summed
+    if box.f_min <= spin[F] <= box.f_max and not signal.box:
+        top = summed(climber, spin, sums, threshold)
     if before and before.evidence > top.evidence:
         passes = max(top.evidence, signal.own_evidence) >= threshold
         if passes or signal.harmonic > tried_as:
@@ -77,7 +77,7 @@ def sum_harmonics(
         else:  # without the harmonics in between there is no detection, so they are real
             top, signal.harmonic = before, tried_as
             signal.peak = signal.peak._replace(harmonic=tried_as)
-    signal.summed = top
+    signal.summed = top if top.power else None
     if signal.own_evidence < min(top.evidence, threshold + SURE):
         signal.peak = top.as_peak(climber.model, signal.peak, signal.harmonic)
 

@@ -79,4 +79,4 @@ def _unevenness(model: NoiseModel, spin: np.ndarray, shape: np.ndarray) -> float
     """By how much the variance of a score is raised, where gaps favour the phases of the pulse."""
     depths = model.expected(spin, 2 * len(ORDERS)) / model.weights.sum()
     exposure, profile = (np.fft.fft(np.r_[0, each], _PHASES).real for each in (depths, shape))
-    return max(1.0, 1 + 2 * exposure @ profile**2 / max(profile @ profile, 1e-300))
+    return max(1.0, 1 + 2 * float(exposure @ profile**2) / (float(profile @ profile) + 1e-300))

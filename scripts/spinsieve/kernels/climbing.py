@@ -8,7 +8,7 @@ import numpy as np
 from spinsieve.kernels.harmonics import series_in_place, sums_in_cells
 from spinsieve.kernels.simd import LANES, fma, kernel, load, splat, store
 
-STAGES = (3, 6, 9, 14, 20)  # harmonics
+STAGES = (4, 6, 9, 14, 20)  # harmonics
 SCREEN = STAGES[1]
 
 

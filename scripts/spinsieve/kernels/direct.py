@@ -10,7 +10,7 @@ import numpy as np
 
 from spinsieve.kernels.simd import LANES, fma, inline, kernel, load, narrow, rint, splat, store
 
-_CHUNK = 256  # photons whose phasors stay in the fastest cache
+CHUNK = 256  # photons whose phasors stay in the fastest cache
 
 # Least-squares polynomials for one turn, good to 3e-4.
 _S1, _S3, _S5, _S7 = np.array([6.278553, -41.091077, 77.909029, -56.037471], "f4")
@@ -47,10 +47,10 @@ def _offset_table(offsets: np.ndarray, count: int, basis: np.ndarray) -> np.ndar
     """Cosine and sine of the first `count` of eight offsets, as (count / 2, photons, 4)."""
     n = len(basis)
     table = np.empty(((count + 1) // 2, n, 4), np.float32)
-    buffer = np.empty((_CHUNK, 2, LANES), np.float32)
-    ones = np.ones(_CHUNK, np.float32)
-    for start in range(0, n, _CHUNK):
-        size = min(_CHUNK, n - start)
+    buffer = np.empty((CHUNK, 2, LANES), np.float32)
+    ones = np.ones(CHUNK, np.float32)
+    for start in range(0, n, CHUNK):
+        size = min(CHUNK, n - start)
         phasors(offsets, basis[start : start + size], ones[:size], buffer)
         for group in range(len(table)):
             for j in range(size):
@@ -70,13 +70,13 @@ def _family_power(
     """Sum over blocks of |sum of phasors|^2, as (parents / 8, offsets, plus or minus, 8)."""
     n, groups = len(weights), len(table)
     power = np.zeros((len(parents), 2 * groups, 2, LANES), np.float32)
-    z = np.empty((_CHUNK, 2, LANES), np.float32)
+    z = np.empty((CHUNK, 2, LANES), np.float32)
     carried = np.zeros((groups, 8, LANES), np.float32)
     zero = splat(np.float32(0))
     for batch in range(len(parents)):
         first_block = 0
-        for start in range(0, n, _CHUNK):
-            stop = min(start + _CHUNK, n)
+        for start in range(0, n, CHUNK):
+            stop = min(start + CHUNK, n)
             phasors(parents[batch], basis[start:stop], weights[start:stop], z)
             block = first_block
             for group in range(groups):
@@ -155,9 +155,9 @@ class Siblings:
 def _coherent_sums(points: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """As (points / 8, real or imaginary, 8)."""
     sums = np.zeros((len(points), 2, LANES))
-    z, part = np.empty((_CHUNK, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
-    for start in range(0, len(weights), _CHUNK):
-        stop = min(start + _CHUNK, len(weights))
+    z, part = np.empty((CHUNK, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
+    for start in range(0, len(weights), CHUNK):
+        stop = min(start + CHUNK, len(weights))
         for batch in range(len(points)):
             phasors(points[batch], basis[start:stop], weights[start:stop], z)
             re = im = splat(np.float32(0))

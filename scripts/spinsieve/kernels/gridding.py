@@ -1,9 +1,8 @@
-"""The window that spreads uneven times onto the even grid of an FFT, and the FFT itself."""
+"""The window that spreads uneven times onto the even grid of an FFT."""
 
 from functools import cache
 
 import numpy as np
-import pyfftw
 
 TAPS = 4
 FRACTIONS = 256  # positions between two grid cells at which the window is tabulated
@@ -33,15 +32,3 @@ def gain(size: int, bins: int) -> np.ndarray:
 
 def _tap_distances() -> np.ndarray:
     return np.arange(-1, TAPS - 1) - (np.arange(FRACTIONS)[:, None] + 0.5) / FRACTIONS
-
-
-class RowTransform:
-    """Inverse FFTs, not normalised, from the first `size` columns of `grid` to `spectrum`."""
-
-    def __init__(self, rows: int, size: int, padding: int = 0) -> None:
-        self.grid = pyfftw.zeros_aligned((rows, size + padding), np.complex64)
-        self.spectrum = pyfftw.empty_aligned((rows, size), np.complex64)
-        # A measured plan would be faster, but its rounding would differ from run to run.
-        self.execute = pyfftw.FFTW(
-            self.grid[:, :size], self.spectrum, direction="FFTW_BACKWARD", flags=["FFTW_ESTIMATE"]
-        ).execute

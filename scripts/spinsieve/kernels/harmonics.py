@@ -26,7 +26,9 @@ def _cos_sin(turns: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def sums_in_cells(turns: np.ndarray, weights: np.ndarray, count: int, edges: np.ndarray) -> np.ndarray:
+def sums_in_cells(
+    turns: np.ndarray, weights: np.ndarray, count: int, edges: np.ndarray
+) -> np.ndarray:
     result = np.zeros((len(edges) - 1, 2 * count))
     totals, last = np.empty((2 * count, LANES)), np.empty((2, LANES))
     for cell in range(len(result)):

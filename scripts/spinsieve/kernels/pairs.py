@@ -1,8 +1,7 @@
 """A band of the blocked statistic by one FFT over pairs of photons: for sparse lists.
 
 F is 2 plus a sum of cosines over the pairs that share a block or a lag window, so along frequency
-it is the Fourier transform of the pairs' lags. The result is real, which lets one complex FFT
-serve two bands. Eight bands are done at once, one in each lane.
+it is the Fourier transform of the pairs' lags. Eight bands are done at once, one in each lane.
 """
 
 import math
@@ -11,73 +10,68 @@ import threading
 import numpy as np
 
 from spinsieve.kernels.direct import in_lanes, phasors
-from spinsieve.kernels.gridding import FRACTIONS, TAPS, RowTransform, gain, taps
+from spinsieve.kernels.fft import CELL, complex_series, new_grid, order, pack, twiddles
+from spinsieve.kernels.gridding import FRACTIONS, TAPS, gain, taps
 from spinsieve.kernels.simd import LANES, any_reaches, fma, kernel, load, splat, store
-from spinsieve.kernels.simd import swap_pairs as swap
 
-_SIGNS = np.array([-1, 1] * (LANES // 2), "f4")
+_BYTE = 255
+_TAPERS = (np.arange(_BYTE + 1) / _BYTE).astype(np.float32)
 
 
 @kernel
 def _sorted_pairs(
-    position: np.ndarray, firsts: np.ndarray, slope: float, size: int
+    position: np.ndarray,
+    weights: np.ndarray,
+    firsts: np.ndarray,
+    slope: float,
+    floor: float,
+    size: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (photon, photon, fraction, weight) in order of the lag's cell, and where each cell
-    starts. The weight is a float32, which falls from 1 by `slope` a cell."""
-    starts = np.zeros(size // 2 + 2, np.int64)
-    count = 0
-    for later in range(len(firsts)):
-        count += later - firsts[later]
-    pairs = np.empty((count, 4), np.uint32)
-    cursor, weights = starts, pairs.view(np.float32)
+    """The pairs in order of the lag's cell, and where each cell starts.
+
+    A pair is one word, so that millions pass through the cache quickly: 24 bits for each photon,
+    8 for the place within the cell, and 8 for the taper, which falls from 1 by `slope` a cell.
+    """
+    starts = cursor = np.zeros(size // 2 + 2, np.int64)
+    pairs = np.empty(0, np.int64)
     for filling in (False, True):
         for later in range(len(firsts)):
             for earlier in range(firsts[later], later):
+                if abs(weights[later] * weights[earlier]) < floor:
+                    continue
                 a, b, lag = later, earlier, position[later] - position[earlier]
-                weight = 1 - slope * lag
+                taper = int((1 - slope * lag) * _BYTE + 0.5)
                 lag -= size * np.floor(lag / size)
                 if lag > size // 2:  # aliases to a negative lag, which is the pair reversed
                     a, b, lag = b, a, size - lag
                 cell = int(lag)
                 if filling:
-                    pairs[cursor[cell], 0] = 2 * LANES * a
-                    pairs[cursor[cell], 1] = 2 * LANES * b
-                    pairs[cursor[cell], 2] = int((lag - cell) * FRACTIONS)
-                    weights[cursor[cell], 3] = weight
+                    fraction = int((lag - cell) * FRACTIONS)
+                    pairs[cursor[cell]] = a << 40 | b << 16 | fraction << 8 | taper
                     cursor[cell] += 1
                 else:
                     starts[cell + 1] += 1
         if not filling:
             starts = np.cumsum(starts)
-            cursor = starts.copy()
-    return pairs, starts[: np.searchsorted(starts, len(pairs)) + 1]
+            cursor, pairs = starts.copy(), np.empty(starts[-1], np.int64)
+    return pairs.view(np.uint64), starts[: np.searchsorted(starts, starts[-1]) + 1]
 
 
 @kernel
 def _spread(
     z: np.ndarray, pairs: np.ndarray, starts: np.ndarray, window: np.ndarray, grid: np.ndarray
 ) -> None:
-    """Fill `grid` so that the real and imaginary parts of row r transform to lanes 2r, 2r + 1.
-
-    Cells that no lag reaches must be zero already.
-    """
-    size, cells = grid.shape[1], len(starts) - 1
-    # Only near lag 0 and the Nyquist lag do a cell and a mirror cell meet, and need adding up.
-    for row in range(LANES // 2):
-        for offset in range(-1, 2):
-            grid[row, offset] = 0
-        grid[row, size // 2 - 2 : size // 2 + 3] = 0
-    mixed = np.empty((2, LANES // 2), np.complex64)
-    floats, words, grid_words = mixed.view(np.float32), mixed.view(np.uint64), grid.view(np.uint64)
-    weights = pairs.view(np.float32)
-    signs, zero = load(_SIGNS, 0), splat(np.float32(0))
+    """Fill `grid`, from cell -1 to 2 past the Nyquist lag, and fold those ends in."""
+    cells, zero = len(starts) - 1, splat(np.float32(0))
     re0 = re1 = re2 = re3 = im0 = im1 = im2 = im3 = zero
     for cell in range(cells + TAPS - 1):
         if cell < cells:
             for p in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
-                a, b, fraction = pairs[p, 0], pairs[p, 1], pairs[p, 2]
+                pair = pairs[p]
+                a, b = (pair >> 40) * CELL, (pair >> 16 & 0xFFFFFF) * CELL
+                fraction = np.uint8(pair >> 8)
                 ar, ai, br, bi = load(z, a), load(z, a + LANES), load(z, b), load(z, b + LANES)
-                weight = splat(weights[p, 3])
+                weight = splat(_TAPERS[np.uint8(pair)])
                 re, im = fma(ar, br, ai * bi) * weight, (ai * br - ar * bi) * weight
                 tap = splat(window[fraction, 0])
                 re0, im0 = fma(re, tap, re0), fma(im, tap, im0)
@@ -87,40 +81,38 @@ def _spread(
                 re2, im2 = fma(re, tap, re2), fma(im, tap, im2)
                 tap = splat(window[fraction, 3])
                 re3, im3 = fma(re, tap, re3), fma(im, tap, im3)
-        # No later pair reaches the cell before this one. Its conjugate goes to the mirror cell.
-        turned = swap(im0) * signs
-        store(floats, 0, re0 + turned)
-        store(floats, LANES, re0 - turned)
-        here = np.uint64(cell - 1 if cell else size - 1)
-        mirror = np.uint64(size + 1 - cell if cell > 1 else 1 - cell)
-        if 2 < cell < size // 2 - 1:
-            for row in range(LANES // 2):
-                grid_words[row, here], grid_words[row, mirror] = words[0, row], words[1, row]
-        else:
-            for row in range(LANES // 2):
-                grid[row, here] += mixed[0, row]
-                grid[row, mirror] += mixed[1, row]
+        # No later pair reaches the cell before this one.
+        store(grid, cell * CELL, re0)
+        store(grid, cell * CELL + LANES, im0)
         re0, re1, re2, re3, im0, im1, im2, im3 = re1, re2, re3, zero, im1, im2, im3, zero
+    for at in range((cells + TAPS - 1) * CELL, grid.size, LANES):
+        store(grid, at, zero)
+    last = len(grid) - 3
+    for source, target in (
+        (0, 2),
+        (1, 1),
+        (last, last),
+        (last + 1, last - 1),
+        (last + 2, last - 2),
+    ):
+        re, im = source * CELL, source * CELL + LANES
+        store(grid, target * CELL, load(grid, target * CELL) + load(grid, re))
+        store(grid, target * CELL + LANES, load(grid, target * CELL + LANES) - load(grid, im))
 
 
 @kernel
 def _collect(
-    spectrum: np.ndarray, scale: np.ndarray, level: float, bins: int, hits: np.ndarray
+    series: np.ndarray, scale: np.ndarray, bins: np.ndarray, level: float, hits: np.ndarray
 ) -> int:
     """Write (lane, 0, bin, F) into `hits` wherever F reaches `level`, and count them."""
-    count, width = 0, spectrum.shape[1]
-    excess = np.float32(level - 2)
-    for row in range(len(spectrum)):
-        for at in range(0, width, LANES):
-            if any_reaches(load(spectrum, row * width + at) * load(scale, at), splat(excess)):
-                for i in range(at, at + LANES):
-                    value = spectrum[row, i] * scale[i]
-                    if value >= excess:
-                        hits[count, 0] = 2 * row + i % 2
-                        hits[count, 1] = 0
-                        hits[count, 2] = (i // 2 + bins // 2) % (width // 2)
-                        hits[count, 3] = value + 2
-                        count += 1
+    count, excess, values = 0, np.float32(level - 2), series.reshape(-1, LANES)
+    for i in range(len(scale)):
+        if any_reaches(load(series, i * LANES) * splat(scale[i]), splat(excess)):
+            for lane in range(LANES):
+                value = values[i, lane] * scale[i]
+                hits[count, 0], hits[count, 1] = lane, 0
+                hits[count, 2], hits[count, 3] = bins[i], value + 2
+                count += value >= excess
     return count
 
 
@@ -131,11 +123,10 @@ class PairScan:
         basis: Shape (photons, dimensions). The first column is time.
         weights: From `unit_weights`.
         firsts: For each photon, the earliest with which it forms a pair.
-        size: Of the FFT: a multiple of 8, and at least 1.25 `bins`.
+        size: Of the FFT: a power of two, and at least 1.25 `bins`.
         length: The lag at which a pair's weight would have fallen to zero.
+        floor: Pairs whose weights have a lower product are left out.
     """
-
-    batch = LANES
 
     def __init__(
         self,
@@ -146,26 +137,29 @@ class PairScan:
         size: int,
         bins: int,
         length: float = math.inf,
+        floor: float = 0.0,
     ) -> None:
         self._basis, self._weights = basis, weights
         self._step, self._size, self._bins = step, size, bins
         position, slope = basis[:, 0] * (step * size), 1 / (length * step * size)
-        self._pairs, self._starts = _sorted_pairs(position, firsts, slope, size)
-        self._scale = np.repeat(1 / gain(size, bins), 2).astype(np.float32)
+        self._pairs, self._starts = _sorted_pairs(position, weights, firsts, slope, floor, size)
+        outputs = (2 * order(size // 2)[:, None] + [0, 1]).ravel()
+        self._scale = (1 / gain(size, bins)).astype(np.float32)[outputs]
+        self._bin_of = ((outputs + bins // 2) % size).astype(np.float32)
         self._local = threading.local()
 
     def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:
-        """Rows of (origin, 0, bin, F), for up to `batch` bands that start at `origins`."""
+        """Rows of (origin, 0, bin, F), for up to eight bands that start at `origins`."""
         local = self._local
-        if not hasattr(local, "fft"):
-            local.fft = RowTransform(LANES // 2, self._size)
-            local.floats = local.fft.spectrum.view(np.float32)
-            local.z = np.empty((len(self._weights), 2, LANES), np.float32)
-            local.hits = np.empty((LANES * self._bins, 4), np.float32)
+        if not hasattr(local, "grid"):
+            local.grid, local.z = new_grid(self._size // 2 + TAPS), new_grid(len(self._weights))
+            local.hits = np.empty((LANES * self._bins + 1, 4), np.float32)
         centres = in_lanes(origins)[0]
         centres[0] += self._step * (self._bins // 2)
         phasors(centres, self._basis, self._weights, local.z)
-        _spread(local.z, self._pairs, self._starts, taps(), local.fft.grid)
-        local.fft.execute()
-        hits = local.hits[: _collect(local.floats, self._scale, level, self._bins, local.hits)]
+        _spread(local.z, self._pairs, self._starts, taps(), local.grid)
+        grid, cells = local.grid[1:], self._size // 2
+        pack(grid, cells, twiddles(cells))
+        complex_series(grid, cells, twiddles(cells))
+        hits = local.hits[: _collect(grid, self._scale, self._bin_of, level, local.hits)]
         return hits[hits[:, 0] < len(origins)]

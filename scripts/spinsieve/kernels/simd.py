@@ -118,16 +118,6 @@ def narrow(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def swap_pairs(_: Any, a: Any) -> Any:
-    """Exchange each even lane with the next."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, args[0], [lane ^ 1 for lane in range(LANES)])
-
-    return a(a), generate
-
-
-@intrinsic
 def any_reaches(_: Any, a: Any, level: Any) -> Any:
     """Whether a >= level in some lane."""
 

@@ -2,80 +2,73 @@
 
 Within one block, neighbouring rows of the grid differ by little more than a change of frequency.
 So a group of rows shares one spectrum for each block, and each row adds them with its own shifts.
+Eight bands are done at once, one in each lane.
 """
 
 import threading
 
 import numpy as np
 
-from spinsieve.kernels.direct import cos_sin
-from spinsieve.kernels.gridding import FRACTIONS, TAPS, RowTransform, gain, taps
-from spinsieve.kernels.simd import (
-    LANES,
-    any_reaches,
-    fma,
-    kernel,
-    load,
-    narrow,
-    rint,
-    splat,
-    store,
-)
+from spinsieve.kernels.direct import CHUNK, in_lanes, phasors
+from spinsieve.kernels.fft import CELL, complex_series, new_grid, order, twiddles
+from spinsieve.kernels.gridding import FRACTIONS, TAPS, gain, taps
+from spinsieve.kernels.simd import LANES, any_reaches, fma, kernel, load, splat, store
 
-_PADDING = 8  # cells past the end of a row, which wrap round to its start
-_TILE = 8 * LANES
+_TILE = 8  # frequencies that are added up together
+_MOST_HITS = 2**20  # of one call. A bright pulsar may give more, and then the highest are kept
 
 
 @kernel
-def _spread(
-    centre: np.ndarray,
+def _block_powers(
+    centres: np.ndarray,
     basis: np.ndarray,
     weights: np.ndarray,
+    edges: np.ndarray,
     targets: np.ndarray,
     window: np.ndarray,
+    table: np.ndarray,
+    places: np.ndarray,
+    scale: np.ndarray,
     grid: np.ndarray,
+    power: np.ndarray,
 ) -> None:
-    """Add each photon's phasor at `centre` to the four cells from `targets[:, 0]` on."""
-    n = len(weights)
-    grid[:] = 0
-    floats = grid.view(np.float32)
-    z = np.empty((2, LANES), np.float32)
-    for start in range(0, n, LANES):
-        turns = splat(centre[0]) * load(basis, start)
-        for k in range(1, len(centre)):
-            turns = fma(splat(centre[k]), load(basis, k * n + start), turns)
-        cos, sin = cos_sin(narrow(turns - rint(turns)))
-        store(z, 0, cos * load(weights, start))
-        store(z, LANES, sin * load(weights, start))
-        for lane in range(LANES):
-            at, shape = targets[start + lane, 0], targets[start + lane, 1]
-            total = fma(splat(z[0, lane]), load(window, shape), load(floats, at))
-            store(floats, at, fma(splat(z[1, lane]), load(window, shape + LANES), total))
-    size = grid.shape[1] - _PADDING
-    for row in range(len(grid)):
-        for cell in range(TAPS):
-            grid[row, cell] += grid[row, size + cell]
+    """Fill `power` with |spectrum|^2 of each block, in order of frequency.
 
-
-@kernel
-def _block_powers(spectrum: np.ndarray, scale: np.ndarray, power: np.ndarray) -> None:
-    """|spectrum|^2 in order of frequency, corrected for the window by `scale`."""
-    half, width = len(scale) // 2, spectrum.shape[1]
-    for row in range(len(spectrum)):
-        for source, out, factor in (
-            (spectrum[row, width - 2 * half :], power[row], scale[:half]),
-            (spectrum[row], power[row, half:], scale[half:]),
-        ):
-            for i in range(len(factor)):
-                re, im = source[np.uint64(2 * i)], source[np.uint64(2 * i + 1)]
-                out[i] = (re * re + im * im) * factor[i]
+    Args:
+        targets: For each photon, the first of its four cells and its row of `window`.
+        places, scale: For each frequency, its cell of the spectrum and the window's correction.
+    """
+    size, zero = len(grid) - TAPS, splat(np.float32(0))
+    z = np.empty((CHUNK, 2, LANES), np.float32)
+    for block in range(len(power)):
+        for at in range(0, grid.size, LANES):
+            store(grid, at, zero)
+        for start in range(edges[block], edges[block + 1], CHUNK):
+            stop = min(start + CHUNK, edges[block + 1])
+            phasors(centres, basis[start:stop], weights[start:stop], z)
+            for j in range(np.uint64(stop - start)):
+                re, im = load(z, j * CELL), load(z, j * CELL + LANES)
+                cell, fraction = targets[start:stop][j, 0], targets[start:stop][j, 1]
+                for k in range(TAPS):
+                    at, tap = (cell + k) * CELL, splat(window[fraction, k])
+                    store(grid, at, fma(re, tap, load(grid, at)))
+                    store(grid, at + LANES, fma(im, tap, load(grid, at + LANES)))
+        for at in range(0, TAPS * CELL, LANES):
+            store(grid, at, load(grid, at) + load(grid, size * CELL + at))
+        complex_series(grid, size, table)
+        for i in range(len(places)):
+            re, im = load(grid, places[i] * CELL), load(grid, places[i] * CELL + LANES)
+            store(power[block], i * LANES, fma(re, re, im * im) * splat(scale[i]))
 
 
 @kernel
 def _collect(
     power: np.ndarray, starts: np.ndarray, level: float, bins: int, hits: np.ndarray
 ) -> int:
-    """Add the blocks for each row; write (0, row, bin, F) wherever F reaches `level`."""
+    """Add the blocks for each row; write (lane, row, bin, F) wherever F reaches `level`.
+
+    It stops when `hits` is full.
+    """
     count = 0
     floor, zero = splat(np.float32(level)), splat(np.float32(0))
     sums = np.empty(LANES, np.float32)
@@ -83,36 +76,34 @@ def _collect(
         for row in range(len(starts)):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero
             for block in range(starts.shape[1]):
-                at = starts[row, block] + tile
+                at = starts[row, block] + tile * LANES
                 s0, s1 = s0 + load(power, at), s1 + load(power, at + 8)
                 s2, s3 = s2 + load(power, at + 16), s3 + load(power, at + 24)
                 s4, s5 = s4 + load(power, at + 32), s5 + load(power, at + 40)
                 s6, s7 = s6 + load(power, at + 48), s7 + load(power, at + 56)
             for part, vector in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                if any_reaches(vector, floor):
+                if any_reaches(vector, floor) and tile + part < bins:
                     store(sums, 0, vector)
                     for lane in range(LANES):
-                        index = tile + part * LANES + lane
-                        if sums[lane] >= np.float32(level) and index < bins:
-                            hits[count, 0] = 0
-                            hits[count, 1] = row
-                            hits[count, 2] = index
-                            hits[count, 3] = sums[lane]
-                            count += 1
+                        if count == len(hits):
+                            return count
+                        hits[count, 0], hits[count, 1] = lane, row
+                        hits[count, 2], hits[count, 3] = tile + part, sums[lane]
+                        count += sums[lane] >= np.float32(level)
     return count
 
 
 class SlideScan:
-    """Finds where F reaches a level, in a group of rows of `bins` frequencies `step` apart.
+    """Finds where F reaches a level, in groups of rows of `bins` frequencies `step` apart.
 
     Args:
-        basis, weights, edges, step: As for `PairScan`.
-        size: Of the FFT: at least 1.25 times `bins` and twice the largest shift together.
+        basis, weights, step: As for `PairScan`.
+        edges: Where each block that is not empty starts, and the number of photons.
+        size: Of the FFT: a power of two, and at least 1.25 times `bins` and twice the largest
+            shift together.
         row_offsets: Of each row from the middle of the group; shape (rows, dimensions).
         shifts: The same as a number of frequency steps in each block; shape (rows, blocks).
     """
-
-    batch = 1
 
     def __init__(
         self,
@@ -125,43 +116,36 @@ class SlideScan:
         row_offsets: np.ndarray,
         shifts: np.ndarray,
     ) -> None:
-        self._size, self._bins, self._blocks = size, bins, len(edges) - 1
+        self._size, self._bins, blocks = size, bins, len(edges) - 1
         margin = int(np.abs(shifts).max())
         usable = bins + 2 * margin
         self._to_centre = -row_offsets[0]
         self._to_centre[0] += step * (usable // 2 - margin)
-        self._scale = (np.roll(gain(size, usable), usable // 2)[:usable] ** -2).astype(np.float32)
-        self._width = usable + _TILE
-        self._starts = np.arange(self._blocks) * self._width + margin + shifts.astype(np.int64)
+        self._shape = blocks, (usable + _TILE + 1) // 2 * 2 * LANES
+        self._starts = np.arange(blocks) * self._shape[1] + (margin + shifts.astype(int)) * LANES
 
-        block = np.repeat(np.arange(self._blocks), np.diff(edges))
-        position = (basis[:, 0] - basis[edges[block], 0]) * (step * size) % size
-        cell = position.astype(np.int64)
-        fraction = ((position - cell) * FRACTIONS).astype(np.int64)
-        targets = np.stack([2 * (block * (size + _PADDING) + cell), 2 * LANES * fraction], axis=1)
-        # Photons that follow each other touch overlapping cells, which stalls the processor.
-        order = np.arange(-(-len(basis) // 32) * 32).reshape(32, -1).T.ravel()
-        real = order < len(basis)
-        order[~real] = 0
-        self._targets = targets.astype(np.uint32)[order]
-        self._basis = np.ascontiguousarray(basis[order].T)
-        self._weights = weights[order] * real
-
-        self._window = np.zeros((FRACTIONS, 2, TAPS, 2), np.float32)
-        self._window[:, 0, :, 0] = self._window[:, 1, :, 1] = taps()
+        firsts = np.repeat(basis[edges[:-1], 0], np.diff(edges))
+        cell, fraction = np.divmod((basis[:, 0] - firsts) * (step * size), 1)
+        targets = np.stack([cell % size, fraction * FRACTIONS], axis=1).astype(np.uint32)
+        outputs = (np.arange(usable) - usable // 2) % size
+        places = order(size)[outputs].astype(np.uint32)
+        scale = (gain(size, usable)[outputs] ** -2).astype(np.float32)
+        self._fixed = basis, weights, edges, targets, taps(), twiddles(size), places, scale
         self._local = threading.local()
 
     def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:
-        """Rows of (0, row, bin, F), for the group whose first row starts at `origins[0]`."""
+        """Rows of (origin, row, bin, F), for up to eight groups whose first rows start there."""
         local = self._local
-        if not hasattr(local, "fft"):
-            local.fft = RowTransform(self._blocks, self._size, _PADDING)
-            local.floats = local.fft.spectrum.view(np.float32)
-            local.power = np.zeros((self._blocks, self._width), np.float32)
-            local.hits = np.empty((len(self._starts) * self._bins, 4), np.float32)
-        centre = origins[0] + self._to_centre
-        _spread(centre, self._basis, self._weights, self._targets, self._window, local.fft.grid)
-        local.fft.execute()
-        _block_powers(local.floats, self._scale, local.power)
-        count = _collect(local.power, self._starts, level, self._bins, local.hits)
-        return local.hits[:count].copy()
+        if not hasattr(local, "grid"):
+            local.grid = new_grid(self._size + TAPS)
+            local.power = new_grid(self._shape[0] * self._shape[1] // CELL).reshape(self._shape)
+            local.hits = np.empty((_MOST_HITS, 4), np.float32)
+        # Spare lanes repeat a band, as zero frequency would give a flood of hits.
+        centres = in_lanes(np.resize(origins, (LANES, origins.shape[1])) + self._to_centre)[0]
+        _block_powers(centres, *self._fixed, local.grid, local.power)
+        while (count := _collect(local.power, self._starts, level, self._bins, local.hits)) == (
+            _MOST_HITS
+        ):
+            level = float(np.nextafter(np.median(local.hits[:, 3]), np.float32(np.inf)))
+        hits = local.hits[:count]
+        return hits[hits[:, 0] < len(origins)]

@@ -344,8 +344,10 @@ class NoiseModel:
         return np.exp(np.interp(np.log(np.maximum(f, frequencies[0])), np.log(frequencies), logs))
 
     def harmonic_scales(self, spins: np.ndarray, orders: np.ndarray) -> np.ndarray:
-        """For each spin in Hz and each harmonic, what turns a net sum into the root of F over the
-        level. Zero for those that are not summed: in raised noise, or past the Nyquist frequency."""
+        """For each spin in Hz and each harmonic, what scales a net sum to the root of F / level.
+
+        It is zero for those that are not summed: in raised noise, or past the Nyquist frequency.
+        """
         f = np.outer(spins, orders)
         levels = self.rough_level(f)
         return np.sqrt(2 / self.variance / levels) * (levels <= QUIET) * (f * self.view.frame < 0.5)

@@ -41,7 +41,7 @@ class Tails:
         self._weights = np.sqrt(np.bincount(bins, squares)[counts > 0] / self._counts)
 
     def tilted(self, templates: np.ndarray, tilts: np.ndarray) -> Tail:
-        """At the mean score of phases whose density is exp(tilt × weight × template)."""
+        """At the mean score of phases whose density is exp(tilt * weight * template)."""
         orders = np.arange(1, templates.shape[1] + 1)
         waves = np.zeros((2, len(templates), len(orders) + 1), complex)
         waves[..., 1:] = templates, 1j * orders * templates
@@ -60,7 +60,7 @@ class Tails:
         return Tail(score, rate - np.log(steepness / variance), tilts * np.sqrt(steepness / rate))
 
     def where(self, templates: np.ndarray, passed: Callable[[Tail], np.ndarray]) -> Tail:
-        """At the least scores for which `passed` holds; at the highest possible, if it never does."""
+        """At the least scores for which `passed` holds; else at the highest possible."""
         low, high = np.log(_TILTS)[:, None] * np.ones(len(templates))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2

@@ -16,11 +16,12 @@ from spinsieve.periodicity.tails import Tail, Tails
 
 ORDERS = np.arange(1, 21)
 SINGLES = 2  # the first templates are harmonics 1 and 2 alone
+TRIED_AS = (1, 2, 3, 4)  # the harmonics of a spin that a peak may be
 SINGLES_SHARE = 0.5  # of the false alarms; it costs a sinusoid 1.4 in F
 
-# Harmonics are summed at peaks with this share of the threshold. With a lower gate the search would
-# cost twice as much for each 0.06, and gain only on the sharpest tenth of known pulsars.
-GATE = 0.55
+# Harmonics are summed at peaks with this share of the threshold. A pruned search reaches few
+# weaker ones, and an exhaustive one would spend most of its time on them.
+GATE = 0.5
 
 _WIDTHS = (0.1, 0.05, 0.025, 0.012)  # half widths of Lorentzian peaks, in turns
 _HEIGHTS = (1.0, 0.5, 2.0)  # of a second peak
@@ -107,7 +108,7 @@ class Sums:
 
     def _evidence(self, tail: Tail, which: np.ndarray) -> np.ndarray:
         sharp = sharpness()
-        # Sharp templates are many and alike, so each gets less: as its trials in spin and drift grow.
+        # Sharp templates are many, and so have smaller shares.
         shares = sharp[SINGLES:] ** -3 / np.sum(sharp[SINGLES:] ** -3) * (1 - SINGLES_SHARE)
         allowed = np.r_[sharp[:SINGLES] * polyval(sharp[:SINGLES], self.trials), shares]
         return tail.evidence - 2 * np.log(polyval(tail.sharpness, self.trials) / allowed[which])

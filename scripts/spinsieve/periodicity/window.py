@@ -2,17 +2,19 @@
 
 Blocks waste the pairs of photons that a boundary parts. On average a pair counts with the weight
 1 - lag / block length. Signals give the same excess and the grid stays the same, but for even
-photons the noise falls by a factor of 1.22.
+photons the noise falls by a factor of 1.22. The window is a little longer than the blocks that it
+replaces, which gains more than the grid then loses.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from spinsieve.periodicity.blocks import Noise, block_edges, metric
+from spinsieve.periodicity.blocks import Noise, metric
 
-REACH = 0.85  # of a block's length; longer lags would add 18% more pairs for 0.2% of the variance
-_SHIFTS = 4  # places of the blocks from which the metric is averaged
+_STRETCH = 1.25  # its length over that of a block
+REACH = 0.85  # of its length; longer lags would add 18% more pairs for 0.2% of the variance
+_SHIFTS = 4  # places of the blocks over which the metric and the skewness are averaged
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class LagWindow:
     @property
     def length(self) -> float:
         """The lag at which the weight would reach zero."""
-        return float(self.time[-1] - self.time[0]) / self.blocks
+        return _STRETCH * float(self.time[-1] - self.time[0]) / self.blocks
 
     def firsts(self) -> np.ndarray:
         """For each photon, the earliest with which it forms a pair."""
@@ -45,16 +47,18 @@ class LagWindow:
         return 2 * float(mass @ once), max(8 * float(mass @ twice), 1e-12) ** 0.5
 
     def noise(self, weights: np.ndarray) -> Noise:
-        """Its skewness is that of the blocks, to 1% for even photons."""
-        blocked = Noise.of(weights, block_edges(self.time, self.blocks))
-        return Noise(self.moments(weights)[1], blocked.skewness)
+        """Its skewness is that of blocks of its length, to 1% for even photons."""
+        blocked = [Noise.of(weights, edges) for edges in self._placings()]
+        return Noise(self.moments(weights)[1], float(np.mean([each.skewness for each in blocked])))
 
     def metric(self, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """As for blocks."""
-        metrics, shares = [], []
-        for shift in (np.arange(_SHIFTS) + 0.5) / _SHIFTS:
-            cuts = self.time[0] + (np.arange(self.blocks) + shift) * self.length
-            edges = np.unique(np.r_[0, np.searchsorted(self.time, cuts), len(self.time)])
-            metrics.append(metric(basis, weights, edges))
-            shares.append(Noise.of(weights, edges).sd ** 2)
-        return np.average(metrics, axis=0, weights=shares)
+        placings = self._placings()
+        shares = [Noise.of(weights, edges).sd ** 2 for edges in placings]
+        return np.average([metric(basis, weights, edges) for edges in placings], 0, shares)
+
+    def _placings(self) -> list[np.ndarray]:
+        """The edges of blocks of its length, from several starts."""
+        starts = (np.arange(_SHIFTS)[:, None] + 0.5) / _SHIFTS + np.arange(self.blocks)
+        cuts = np.searchsorted(self.time, self.time[0] + starts * self.length)
+        return [np.unique(np.r_[0, row, len(self.time)]) for row in cuts]

@@ -9,6 +9,7 @@ import numpy as np
 from spinsieve.kernels.climbing import apart
 from spinsieve.kernels.direct import unit_weights
 from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
 from spinsieve.periodicity.blocks import block_starts, metric
 from spinsieve.periodicity.space import F
@@ -18,6 +19,7 @@ from spinsieve.search.layout import Layout
 from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Gain, Nodes, Walker
+from spinsieve.strategy.thinning import heavy_pairs
 
 _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
@@ -72,7 +74,11 @@ class Engine:
             return PairScan(basis, self._weights, block_starts(layout.edges), *grid)
         if scan.method == "window":
             window = LagWindow(layout.space.time, layout.plan.tree.blocks[layout.plan.first])
-            return PairScan(basis, self._weights, window.firsts(), *grid, window.length)
+            floor, _, variance = heavy_pairs(self._weights)
+            # With this scale the noise has the spread that all pairs would give.
+            weights = self._weights / np.float32(variance**0.25)
+            floor *= float(np.mean(weights**2))
+            return PairScan(basis, weights, window.firsts(), *grid, window.length, floor)
         rows = layout.row_offsets, layout.shifts
         return SlideScan(basis, self._weights, layout.edges, *grid, *rows)
 
@@ -114,8 +120,8 @@ class Engine:
     def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:
         """The nodes of the first layer that are worth a look: no more than the best `most`."""
         layout, parts, total = self._layout, [], 0
-        for start in range(0, len(origins), layout.batch):
-            hits = self._hits(origins[start : start + layout.batch])
+        for start in range(0, len(origins), LANES):
+            hits = self._hits(origins[start : start + LANES])
             hits[:, 0] += start
             parts.append(hits)
             total += len(hits)

@@ -8,8 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from spinsieve.kernels.pairs import PairScan
-from spinsieve.kernels.slides import SlideScan
+from spinsieve.kernels.simd import LANES
 from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.strategy import costs
@@ -50,7 +49,6 @@ class Layout:
         if near is not None:
             self._keep_near(near, harmonic)
         self._origins = lru_cache(maxsize=4)(self._find_origins)
-        self.batch = SlideScan.batch if self.scan.method == "slides" else PairScan.batch
         self._tasks = []
         for index in range(len(self.stripes)):
             rows, bins = self._origins(index)
@@ -59,7 +57,7 @@ class Layout:
         # Long enough that Python's share is small; short enough to search one again cheaply.
         seconds = min(max(plan.cpu_seconds / 200, 0.015), 0.2)
         per_task = plan.cpu_seconds / plan.nodes[plan.first] * group * self.scan.bins
-        self._run = self.batch * math.ceil(seconds / per_task / self.batch)
+        self._run = LANES * math.ceil(seconds / per_task / LANES)
         self._ends = list(accumulate(math.ceil(tasks / self._run) for tasks in self._tasks))
 
     def _keep_near(self, near: np.ndarray, harmonic: int) -> None:

@@ -6,7 +6,7 @@ octave is searched in a light curve from which the expected counts have been tak
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from spinsieve.noise.model import CYCLE_IN_FRAMES, NoiseModel
 from spinsieve.periodicity.space import Space
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.pricing import entries
+from spinsieve.strategy.thinning import thinned
 
 _BINS_PER_CYCLE = 12  # at the top of an octave, where binning then costs 2% of the power
 # A light curve with more bins than this would cost far more than the photons do. The few lines of
@@ -30,11 +31,13 @@ class Part:
     Attributes:
         space: With a row of its basis for each term of the sums.
         octave: Its lowest frequency and its bins' width, for a light curve. None for photons.
+        rows: Of the photons, those that are summed.
     """
 
     space: Space
     plan: Plan
     octave: tuple[float, float] | None = None
+    rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
 
     def holds(self, f: float, harmonic: int) -> bool:
         """Whether it is here that this signal frequency of `harmonic` is searched."""
@@ -44,7 +47,7 @@ class Part:
     def weights(self, model: NoiseModel) -> np.ndarray:
         """Of the terms, for a model that may have been reweighted since."""
         if self.octave is None:
-            return model.weights
+            return model.weights[self.rows]
         bins = model.light_curve(*self.octave)
         return bins.found - bins.expected
 
@@ -68,7 +71,8 @@ def parts_of(model: NoiseModel, plan: Plan) -> Iterator[Part]:
             yield part
         low = high
     if low < top:
-        yield Part(space.within(low, math.inf), plan)
+        space, rows = thinned(space, model.weights) if plan.thinned else (space, slice(None))
+        yield Part(space.within(low, math.inf), plan, rows=rows)
 
 
 def _binned(model: NoiseModel, plan: Plan, low: float, high: float) -> Part | None:

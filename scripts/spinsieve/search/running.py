@@ -119,7 +119,7 @@ class Search:
             piece = self._pieces[index]
             model = self.models[piece.view]
             weights = piece.part.weights(model)
-            scale = float(weights @ weights) / model.variance
+            scale = float(weights @ weights) / model.variance if piece.part.octave else 1.0
 
             def gain(f: np.ndarray) -> np.ndarray:
                 return scale / model.rough_level(f)

@@ -8,18 +8,18 @@ from spinsieve.kernels.climbing import climb_harmonics
 from spinsieve.kernels.simd import LANES
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
-from spinsieve.periodicity.templates import ORDERS, Sums
+from spinsieve.periodicity.templates import ORDERS, TRIED_AS, Sums
 from spinsieve.search.shortlist import Peak
 
 # The first six harmonics of a detectable pulsar hold more than this share of the threshold.
 _FLOOR = 0.9
 _TYPICAL_CURVATURE = 100.0  # of F summed over harmonics; it keeps the climb near a thin box
 _KEPT = 8  # of one unit's summed peaks
-_MOST_WINDOWED = 12  # spins that are tried in one unit, where each takes the expected sums
+_MOST_WINDOWED = 16  # spins that are tried in one unit, where each takes the expected sums
 
 
 class Summer:
-    """Tries each peak as harmonic 1 and as harmonic 2 of a spin in the box.
+    """Tries each peak as one of the first harmonics of each spin that the box allows.
 
     Args:
         windowed: Whether gaps give power at these frequencies. The compiled climb, which does not
@@ -37,8 +37,8 @@ class Summer:
         if not len(points):
             return []
         space, box = self._model.space, self._model.space.box
-        harmonics = np.tile(box.harmonics, len(points))
-        spins = np.repeat(points, len(box.harmonics), axis=0) / harmonics[:, None]
+        harmonics = np.tile(TRIED_AS, len(points))
+        spins = np.repeat(points, len(TRIED_AS), axis=0) / harmonics[:, None]
         inside = (spins[:, F] >= box.f_min - slack[F]) & (spins[:, F] <= box.f_max + slack[F])
         inside &= space.touches(1, box.f_min, box.f_max, spins, slack)
         chosen = np.flatnonzero(inside)[: _MOST_WINDOWED if self._windowed else None]

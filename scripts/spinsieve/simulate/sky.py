@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spinsieve.catalog.box import searched_harmonics
 from spinsieve.catalog.sources import load_survey
 from spinsieve.errors import InputError
-from spinsieve.catalog.box import searched_harmonics
 from spinsieve.events.directions import direction, separation
 from spinsieve.events.missions import LAT
 from spinsieve.files.tables import PathLike, write_table
@@ -110,7 +110,12 @@ def _write(
             sums[number] += _weight_sums(caught, number, sources[number]["photons"])
     epoch_mjd = sum(spacecraft.EPOCH) + middle / _DAY_S
     truths = [
-        _truth(emitters[number], searched_harmonics(sources[number]["box"]["harmonics"]), total, epoch_mjd)
+        _truth(
+            emitters[number],
+            searched_harmonics(sources[number]["box"]["harmonics"]),
+            total,
+            epoch_mjd,
+        )
         for number, total in sums.items()
     ]
     truths.sort(key=lambda row: -row["expected_power"])

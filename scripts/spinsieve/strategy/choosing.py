@@ -23,6 +23,7 @@ from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.population import for_real_shapes
 from spinsieve.strategy.pricing import entries, price_family
 from spinsieve.strategy.shape import ABOVE_THRESHOLD, paper_shape, shape_of
+from spinsieve.strategy.thinning import thinned
 
 _FREE_SECONDS = 0.02  # no power is traded for a saving as small as this
 _MIN_PAIRS = 30  # with fewer photons sharing blocks, a layer can tell nothing
@@ -71,14 +72,18 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     fixed, sums = costs.fixed_seconds(len(photons), space.basis.shape[1]), None
     if box.summed:
         sums = Sums.of(trials.template_trials(space, photons.weights, n_trials), weights, threshold)
-    whole = None if paper else exhaustive.exhaustive_plan(space, photons.weights, threshold)
+    whole = None if paper else exhaustive.exhaustive_plan(space, photons.weights, threshold, fixed)
     if whole and whole.cpu_seconds <= min(budget, fixed + max(fixed, costs.UNFITTED_SECONDS)):
         whole = replace(whole, sums=sums)
         return Choice(whole, exhaustive.KEY, n_trials, threshold, [whole])
+
+    space, rows = (space, slice(None)) if paper else thinned(space, weights)
+    searched, weights = photons.weights[:, rows], weights[rows]
+    share = float(np.sum(weights**2) / np.sum(photons.weights[0] ** 2))
     if paper:
         tree, mismatch = paper_tree(space), None
     else:
-        tree, mismatch = _deep_enough(space, photons.weights, budget)
+        tree, mismatch = _deep_enough(space, searched, budget)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
     if mismatch is None:
         shape = paper_shape(tree, weights, settings.price or 0.0)
@@ -86,14 +91,16 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
         shape = replace(shape_of(tree, space.time, weights, threshold), summed=box.summed)
 
     family = family_for(shape, settings.cache)
+    family["power"] = [power / share for power in family["power"]]
 
     def priced(harmonics: tuple[int, ...]) -> list[Plan]:
         part = space.with_box(replace(box, harmonics=harmonics))
-        return price_family(family, part, photons.weights, tree, noises, mismatch, threshold)
+        return price_family(family, part, searched, tree, noises, mismatch, threshold, fixed)
 
     plans = priced(box.harmonics)
     if sums:
         plans = for_real_shapes(plans, priced((1,)), priced((2,)), sums, fixed)
+    plans = [replace(plan, thinned=not isinstance(rows, slice)) for plan in plans]
     affordable = sorted(
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
     )

@@ -11,11 +11,10 @@ NS = 1.1e-9  # the figures below are of kernels alone, which run faster than the
 
 USABLE = 0.8  # share of an FFT's outputs that are free of aliases
 MAX_PAIRS = 20_000_000
-_MAX_GRID = 2**22  # cells of all blocks' FFTs together
+_MAX_GRID = 2**21  # cells of all blocks' FFTs together
 
-# Nanoseconds a point. Sizes that FFTW's estimated plans handle badly are left out.
-_FFT_NS = {64: 1.0, 256: 1.1, 1024: 1.4, 2048: 1.4, 4096: 1.9, 6144: 2.5, 12288: 2.6, 20480: 3.3}
-_FFT_NS |= {32768: 4.0, 65536: 4.5, 2**18: 8.0, 2**20: 12.0, 2**22: 16.0}
+# Nanoseconds for a cell of eight lanes, by the number of cells. Large grids leave the caches.
+_FFT_NS = {2**k: 7.5 + 1.4 * max(k - 13, 0) + 0.3 * max(k - 10, 0) for k in range(5, 20)}
 # No strategy is fitted, which takes some ten seconds, where looking at every cell is as quick.
 UNFITTED_SECONDS = 0.2
 _CALL_NS = 15_000  # Python's part in one transform
@@ -52,28 +51,28 @@ def family_seconds(photons: int, dimensions: int) -> float:
 
 def sum_seconds(photons: int, dimensions: int) -> float:
     """Summing the harmonics at one peak."""
-    return NS * ((11 + 1.5 * dimensions) * photons + 3000)
+    return NS * ((22 + 3 * dimensions) * photons + 5000)
 
 
 def fixed_seconds(photons: int, dimensions: int) -> float:
     """Setting up, and refining and describing a few candidates."""
-    return 0.056 + NS * 900 * photons * (1 + dimensions / 2)
+    return 0.04 + NS * 900 * photons * (1 + dimensions / 2)
 
 
 def pair_scan(
     photons: int, pairs: float, bins: float, rows: float, method: str = "pairs"
 ) -> Scan | None:
     """The cheapest transform over pairs, for `rows` rows of `bins` frequencies."""
-    if pairs > MAX_PAIRS:
+    if pairs > MAX_PAIRS or photons >= 2**24:
         return None
     scans = []
-    for size, fft in _FFT_NS.items():
+    for cells, fft in _FFT_NS.items():
+        size = 2 * cells
         bands, width = _bands(bins, int(USABLE * size))
-        per_pair = 2.8 if photons < 4000 else 3.5
-        batch = _CALL_NS + 6 * photons + per_pair * pairs + size * (4 * fft + 3.5)
-        total = math.ceil(bands * rows / 8) * batch + 15 * pairs + 20 * size
-        if size <= 2**18:
-            scans.append(Scan(method, size, width, 1, NS * total / (bins * rows)))
+        per_pair = 2.8 if photons < 4000 else 3.5 if photons < 10_000 else 4.2
+        batch = _CALL_NS + 6 * photons + per_pair * pairs + cells * (fft + 6)
+        total = math.ceil(bands * rows / 8) * batch + 15 * pairs + 40 * size
+        scans.append(Scan(method, size, width, 1, NS * total / (bins * rows)))
     return min(scans, key=lambda scan: scan.seconds)
 
 
@@ -84,11 +83,12 @@ def slide_scan(
     scans = []
     for size, fft in _FFT_NS.items():
         room = int(USABLE * size) - 2 * margin
-        if room >= 8 and blocks * size <= _MAX_GRID:
+        if room >= 8 and size >= 64 and blocks * size <= _MAX_GRID:
             bands, width = _bands(bins, room)
-            spectra = _CALL_NS + 2.8 * photons + blocks * size * (1.1 * fft + 0.6)
-            sums = group * width * (0.15 + (0.04 if blocks <= 48 else 0.07) * blocks)
-            total = bands * max(1, rows / group) * (spectra + sums) + 100 * photons + 30 * size
+            spectra = _CALL_NS + 9 * photons + blocks * size * (fft + 4)
+            sums = group * width * (1.2 + (0.32 if blocks <= 48 else 0.56) * blocks)
+            batches = math.ceil(bands * max(1, rows / group) / 8)
+            total = batches * (spectra + sums) + 40 * photons + 60 * size
             scans.append(Scan("slides", size, width, group, NS * total / (bins * rows)))
     return min(scans, key=lambda scan: scan.seconds, default=None)
 
@@ -101,5 +101,5 @@ def _bands(bins: float, room: int) -> tuple[int, int]:
 
 def memory_mb(photons: int, dimensions: int) -> int:
     """An upper estimate of a search job's resident memory, the libraries included."""
-    transforms = 16 * min(photons**2 / 2, MAX_PAIRS)
+    transforms = 8 * min(photons**2 / 2, MAX_PAIRS)
     return math.ceil(450 + (transforms + photons * (350 + 60 * dimensions)) / 2**20)

@@ -18,11 +18,14 @@ KEY = "exhaustive"
 _MARGIN = 0.9  # for the error of the transforms, and of the noise level that guides the search
 
 
-def exhaustive_plan(space: Space, weights: np.ndarray, threshold: float) -> Plan | None:
+def exhaustive_plan(
+    space: Space, weights: np.ndarray, threshold: float, fixed: float
+) -> Plan | None:
     """It follows each cell whose corner could hold a detection. None if the cells are too many.
 
     Args:
         weights: A row for each time that the box is searched.
+        fixed: The CPU time that any plan takes.
     """
     tree, mismatch = metric_tree(space, weights[0], 1)
     noise = Noise.of(weights[0], np.array([0, weights.shape[1]]))
@@ -38,5 +41,6 @@ def exhaustive_plan(space: Space, weights: np.ndarray, threshold: float) -> Plan
     }
     rules = [[(score, layer + 1)] for layer, score in enumerate(noise.score(levels).tolist())]
     family = {"power": [0.0, threshold], "strategies": [{"rules": rules, "starts": [start]}]}
-    plans = price_family(family, space, weights, tree, [noise] * len(tree.blocks), None, threshold)
+    noises = [noise] * len(tree.blocks)
+    plans = price_family(family, space, weights, tree, noises, None, threshold, fixed)
     return replace(plans[0], power=[0.0, threshold]) if plans else None

@@ -24,6 +24,7 @@ class Plan:
         rules: For each layer but the last, pairs of a Gaussian score and the layer to go on to.
         nodes: Expected in each layer, for noise.
         power, kept: The share of signals of each F that the search reaches.
+        thinned: Whether the lightest photons are left out.
         sums: Where harmonics are summed, what that is worth.
         second: Where harmonic 2 has a plan of its own. `box` and `cpu_seconds` are then of both.
     """
@@ -38,6 +39,7 @@ class Plan:
     cpu_seconds: float
     power: list[float]
     kept: list[float]
+    thinned: bool = False
     sums: Sums | None = None
     second: "Plan | None" = None
 
@@ -47,7 +49,7 @@ class Plan:
             return [self]
         own = self.cpu_seconds - self.second.cpu_seconds
         first = replace(self, box=replace(self.box, harmonics=(1,)), cpu_seconds=own, second=None)
-        return [first, replace(self.second, sums=self.sums)]
+        return [first, replace(self.second, thinned=self.thinned)]
 
     def kept_at(self, power: float) -> float:
         """The share of signals with this F that the search reaches."""

@@ -35,6 +35,9 @@ _GROUPS = np.array(
 # Brighter pulsars, in multiples of the least detectable power. Their number above a power goes as
 # its inverse, which lies between the laws for a disc and for a sphere of sources.
 _BRIGHTER = 1.25 ** np.arange(0.5, 20)
+# The kept power is that of pulsars with this share of the threshold in harmonic 1 or 2: three in four.
+# To keep 95% of the sharper ones too would take some five times as long.
+COUNTED_FROM = 0.65
 # A fit serves many sources. It takes them for this many photons, in a box of spin and drift.
 _USUAL_PHOTONS, _USUAL_TRIALS = 1000, (0.0, 0.0, 0.1)
 
@@ -47,8 +50,13 @@ class Pulsars:
     shares: np.ndarray
 
     @classmethod
-    def at(cls, sums: Sums, threshold: float, brightness: np.ndarray) -> "Pulsars":
-        """Those that pass the gate, with `brightness` times the least detectable power."""
+    def barely(cls, sums: Sums, threshold: float, gate: float) -> "Pulsars":
+        """Those just above the threshold."""
+        return cls.at(sums, threshold, np.array([1 + ABOVE_THRESHOLD / threshold]), gate)
+
+    @classmethod
+    def at(cls, sums: Sums, threshold: float, brightness: np.ndarray, gate: float) -> "Pulsars":
+        """With `brightness` times the least detectable power, and one harmonic above `gate`."""
         counts, shares, sharp = _GROUPS[:, 0], _GROUPS[:, 1:3].T, _GROUPS[:, 3]
         order = SINGLES + np.argsort(sharpness()[SINGLES:])
         needs = np.interp(sharp, sharpness()[order], np.array(sums.needs)[order])
@@ -60,7 +68,7 @@ class Pulsars:
         means = shares * np.outer(brightness, needs)[..., None]
         powers = ((np.sqrt(means) + noise * np.sqrt(1 - shares)) ** 2 + 1).reshape(2, -1)
         weights = np.outer(np.outer(1 / brightness, counts), np.outer(odds, odds)).ravel()
-        gated = powers.max(axis=0) >= GATE * threshold
+        gated = powers.max(axis=0) >= gate * threshold
         return cls(powers[:, gated], weights[gated] / weights[gated].sum())
 
     def missed(self, plans: list[Plan], harmonic: int) -> np.ndarray:
@@ -73,7 +81,7 @@ class Pulsars:
 def leaf_powers(threshold: float) -> tuple[np.ndarray, np.ndarray]:
     """The F of the better harmonic in barely detectable pulsars: a few values, and their shares."""
     sums = Sums.of(_USUAL_TRIALS, np.ones(_USUAL_PHOTONS), threshold)
-    pulsars = Pulsars.at(sums, threshold, np.array([1 + ABOVE_THRESHOLD / threshold]))
+    pulsars = Pulsars.barely(sums, threshold, GATE)
     best = pulsars.powers.max(axis=0)
     _, bins = np.unique(np.floor(np.log(best / (GATE * threshold)) / 0.12), return_inverse=True)
     shares = np.bincount(bins, pulsars.shares)
@@ -93,8 +101,8 @@ def for_real_shapes(
     if not both:
         return []
     threshold = both[0].threshold
-    barely = Pulsars.at(sums, threshold, np.array([1 + ABOVE_THRESHOLD / threshold]))
-    samples = barely, Pulsars.at(sums, threshold, _BRIGHTER)
+    barely = Pulsars.barely(sums, threshold, COUNTED_FROM)
+    samples = barely, Pulsars.at(sums, threshold, _BRIGHTER, GATE)
     kept = [1 - (each.missed(both, 1) * each.missed(both, 2)) @ each.shares for each in samples]
     cost = _costs(both)
     if firsts and seconds:

@@ -12,6 +12,7 @@ from spinsieve.periodicity.tree import Tree, mismatches
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
 from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.thinning import heavy_pairs
 from spinsieve.strategy.tiling import MAX_ROWS, Rows, Sliding, stripes
 
 _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing their blocks' spectra
@@ -80,8 +81,11 @@ def entries(
         return result
     blocked = list(result)
     pairs = LagWindow(space.time, tree.blocks[layer]).pairs()
-    if roots < math.inf and (scan := costs.pair_scan(photons, pairs, bins, rows, "window")):
-        result.append(FirstLayer(scan, roots, spread))
+    _, number, variance = heavy_pairs(weights)
+    if roots < math.inf and (
+        scan := costs.pair_scan(photons, number * pairs, bins, rows, "window")
+    ):
+        result.append(FirstLayer(scan, roots, spread, (1 - variance) / 2))
 
     sliding = Sliding.of(space, weights, steps, tree.blocks[layer])
     across = max(Rows(space, steps, stripe).counts[0] for stripe in parts)
@@ -103,12 +107,14 @@ def price_family(
     noises: list[Noise],
     mismatch: np.ndarray | None,
     threshold: float,
+    fixed: float,
 ) -> list[Plan]:
     """A plan for each strategy of `family`, each of its first layers and each way into that.
 
     Args:
         weights: One row for each weight setting.
         mismatch: The source's own, by layer and axis. None for the paper's set-up.
+        fixed: The CPU time that any plan takes.
     """
     (settings, photons), dimensions = weights.shape, space.basis.shape[1]
     node_seconds = np.array([costs.node_seconds(photons, blocks) for blocks in tree.blocks])
@@ -117,7 +123,6 @@ def price_family(
             _FAMILIES_PER_PEAK * tree.branching[-1]
         )
     family_seconds = costs.family_seconds(photons, dimensions)
-    fixed = costs.fixed_seconds(photons, dimensions)
     blank = Plan(space.box, tree, threshold, 0, costs.Scan("", 0, 0, 0, 0), [], [], 0, [], [])
 
     ways: dict[int, list[tuple[FirstLayer, list[float]]]] = {}
@@ -187,5 +192,5 @@ def _window_gain(
     window = LagWindow(space.time, tree.blocks[first])
     shown, scatter = window.moments(weights)
     losses = mismatches(tree.steps(first), window.metric(space.basis, weights))
-    extra = min(losses @ entry.spread - family["mismatch"][first], 30)
+    extra = min(losses @ entry.spread - family["window_mismatch"][str(first)] + entry.blur, 30)
     return max(shown / scatter / family["window_signal"][str(first)] * math.exp(-extra), 1e-9)

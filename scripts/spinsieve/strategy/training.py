@@ -58,6 +58,11 @@ def fit_family(shape: Shape) -> dict[str, Any]:
             str(layer): operator.truediv(*window.moments(np.ones(shape.photons)))
             for layer, window in trainer.model.windows.items()
         },
+        "window_mismatch": {
+            str(layer): np.trace(window.metric(trainer.model.turns[layer], np.ones(shape.photons)))
+            / 12
+            for layer, window in trainer.model.windows.items()
+        },
         "mismatch": shape.mismatch.sum(axis=1).tolist(),
         "strategies": strategies,
     }

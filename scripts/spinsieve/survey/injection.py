@@ -15,7 +15,7 @@ from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space, turns_of
-from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, Sums, summed_powers
+from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, TRIED_AS, Sums, summed_powers
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
@@ -97,14 +97,16 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
 
     power, found, offset = 0.0, 0.0, None
     for harmonic in harmonics:
-        truth = harmonic * spin
+        truth, band = harmonic * spin, min(harmonic, max(plan.box.harmonics))
+        if harmonic > band and not _is_searched(space, truth[None])[0]:
+            continue
         for view, model in enumerate(models):
             if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
                 single = top(Peak(0, harmonic, view, tuple(truth)))
                 power = max(power, single.power)
                 if plan.sums and single.power >= GATE * plan.threshold:
                     power = max(power, top(single._replace(summed=True)).power)
-        search = Search.of(models, plan, near=truth, harmonic=harmonic)
+        search = Search.of(models, plan, near=truth, harmonic=band)
         shortlist = search.run(search.shard())
         peaks = (p for p in shortlist.strong + shortlist.weak if not models[p.view].view.aliased)
         ranked = sorted((p for p in peaks if p.power >= GRID_SHARE * plan.threshold), reverse=True)
@@ -117,13 +119,22 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
     return Trial(max(power, found), found, offset)
 
 
+def _is_searched(space: Space, points: np.ndarray) -> np.ndarray:
+    """Which points lie in the band of the highest harmonic that has a grid."""
+    band = space.bands()[-1]
+    within = (points[:, F] >= band[1]) & (points[:, F] <= band[2])
+    return within & space.touches(*band, points, np.zeros(points.shape[1]))
+
+
 def run_trials(
     photons: Photons, plan: Plan, fraction: float, profile: Profile, count: int, seed: int = 0
 ) -> list[Trial]:
     """Inject `count` pulsars, one at a time, and search around each."""
     rng = np.random.default_rng([seed, round(fraction * 1e6)])
     space = Space.of(photons, plan.box, plan.tree.origin)
-    harmonics = [h for h in plan.box.harmonics if amplitude(profile, h) > 0.01]
+    harmonics = [
+        h for h in (TRIED_AS if plan.sums else plan.box.harmonics) if amplitude(profile, h) > 0.01
+    ]
     trials = []
     for _ in range(count):
         spin = random_spin(space, rng)
@@ -138,26 +149,38 @@ def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Prof
     depths = [2 * fraction * amplitude(profile, harmonic) for harmonic in plan.box.harmonics]
     fitted = int((plan.tree.splits > 1).any(axis=0).sum())
     if plan.sums:
-        return _predicted_with_sums(plan, plan.sums, count, fraction, profile, fitted)
+        space = Space.of(photons, plan.box, plan.tree.origin)
+        return _predicted_with_sums(space, plan, plan.sums, count, fraction, profile, fitted)
     shares = [found_share(d, count, plan.threshold, plan.power, plan.kept, fitted) for d in depths]
     return 1 - math.prod(1 - share for share in shares)
 
 
 def _predicted_with_sums(
-    plan: Plan, sums: Sums, photons: float, fraction: float, profile: Profile, fitted: int
+    space: Space,
+    plan: Plan,
+    sums: Sums,
+    photons: float,
+    fraction: float,
+    profile: Profile,
+    fitted: int,
 ) -> float:
     """From a sample of the amplitudes of all harmonics, which are nearly normal."""
     turns = np.arange(_PHASES) / _PHASES
     shares = (1 - fraction + fraction * profile(turns) / profile(turns).mean()) / _PHASES
     waves = np.exp(2j * np.pi * np.outer(turns, ORDERS))
     mean = shares @ waves
-    noise = np.random.default_rng(0).normal(size=(_SAMPLE, _PHASES)) * np.sqrt(shares)
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(_SAMPLE, _PHASES)) * np.sqrt(shares)
     amplitudes = math.sqrt(2) * (math.sqrt(photons) * mean + noise @ (waves - mean))
     # Refinement adds 1 to a power for each parameter that it fits.
     passes = (summed_powers(amplitudes) + fitted >= sums.needs).any(axis=1)
-    powers, missed = np.abs(amplitudes[:, :SINGLES].T) ** 2 + fitted, np.ones(_SAMPLE)
-    for own, each in zip(powers, (plan, plan.second or plan), strict=True):
-        missed *= 1 - np.interp(own, each.power, each.kept) * (own >= GATE * plan.threshold)
+    gate = GATE * plan.threshold
+    spins, missed = space.random_points(1, plan.box.f_min, plan.box.f_max, _SAMPLE, rng), 1.0
+    for harmonic in TRIED_AS:
+        each = plan.second if plan.second and harmonic > 1 else plan
+        power = np.abs(amplitudes[:, harmonic - 1]) ** 2 + fitted
+        searched = harmonic <= SINGLES or _is_searched(space, harmonic * spins)
+        missed *= 1 - np.interp(power, each.power, each.kept) * searched * (power >= gate)
     return float(np.mean(passes * (1 - missed)))
 
 
