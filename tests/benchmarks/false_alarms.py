@@ -1,4 +1,4 @@
-"""The share of noise sets with a detection, at alpha = 0.05: false_alarms.py [SETS]"""
+"""The share of noise sets with a detection, at alpha = 0.05: false_alarms.py [SETS [list]]"""
 
 import sys
 from dataclasses import replace
@@ -43,8 +43,9 @@ CASES = {
 }
 
 sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-for name, (draw, box) in CASES.items():
+for name, (draw, listed) in CASES.items():
     rng, alarms = np.random.default_rng(0), 0
+    box = listed if "list" in sys.argv else replace(listed, harmonics=(1, 2), summed=True)
     plan = Problem(draw(rng), box).choice().plan
     for _ in range(sets):
         # The sets are alike, so they share a plan. Each counts its own trials.

@@ -38,8 +38,8 @@ def with_lat_weights():
 
 
 def crab():
-    orbit = [str(data_file("crab/spacecraft.fits"))]
-    return photons_of(data_file("crab/events.fits"), 83.6332, 22.0145, orbit=orbit)
+    orbit = [str(data_file("crab/spacecraft.fits.gz"))]
+    return photons_of(data_file("crab/events.fits.gz"), 83.6332, 22.0145, orbit=orbit)
 
 
 # The photons and the box; for a real pulsar, its spin and drift at an MJD.

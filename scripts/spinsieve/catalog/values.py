@@ -62,7 +62,7 @@ def read_value(value: Any, rule: Rule, decimal: str = ".") -> Any:
         ValueError: with the cause and the remedy.
     """
     if "anyOf" in rule:
-        return _word_or_list(value, *rule["anyOf"], decimal)
+        return _word_or_list(value, rule["anyOf"][0], rule["anyOf"][1], decimal)
     value = _coerce(value, rule, decimal)
     for error in jsonschema.Draft202012Validator(rule).iter_errors(value):
         bound: Any = error.validator_value

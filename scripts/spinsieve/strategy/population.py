@@ -35,8 +35,8 @@ _GROUPS = np.array(
 # Brighter pulsars, in multiples of the least detectable power. Their number above a power goes as
 # its inverse, which lies between the laws for a disc and for a sphere of sources.
 _BRIGHTER = 1.25 ** np.arange(0.5, 20)
-# The kept power is that of pulsars with this share of the threshold in harmonic 1 or 2: three in four.
-# To keep 95% of the sharper ones too would take some five times as long.
+# The kept power is that of pulsars with this share of the threshold in harmonic 1 or 2, which three
+# in four have. To keep 95% of the sharper ones too would take some five times as long.
 COUNTED_FROM = 0.65
 # A fit serves many sources. It takes them for this many photons, in a box of spin and drift.
 _USUAL_PHOTONS, _USUAL_TRIALS = 1000, (0.0, 0.0, 0.1)
