@@ -40,7 +40,7 @@ def test_an_overlay_changes_only_its_keys_and_leaves_no_trace():
     before = load_config({})
     config = load_config({"search": {"f_max": 10}, "photons": None})
     assert config == before | {"search": before["search"] | {"f_max": 10}}
-    config["search"]["harmonics"].append(3)
+    config["photons"]["mu"].append(3)
     assert load_config({}) == before
 
 
@@ -52,6 +52,9 @@ def test_an_overlay_changes_only_its_keys_and_leaves_no_trace():
         ("search", "harmonics", ["1", "3"], [1, 3]),
         ("search", "harmonics", "1, 3", [1, 3]),
         ("search", "harmonics", 2, [2]),
+        ("search", "harmonics", " Sum", "sum"),
+        ("search", "harmonics", ["sum"], "sum"),
+        ("search", "harmonics", None, "sum"),
         ("search", "sky", "false", False),
         ("search", "threads", "4.0", 4),
         ("strategy", "lambda", "null", None),
@@ -81,6 +84,8 @@ def test_values_take_the_type_of_their_key(section, key, written, meant):
         ({"search": {"fdot_min": 0, "fdot_max": -1e-10}}, "more negative"),
         ({"search": {"f_max": 2e4}}, "limit of 10,000"),
         ({"search": {"harmonics": [1, 33]}}, "limit of 32"),
+        ({"search": {"harmonics": "all"}}, "or sum"),
+        ({"search": {"harmonics": [1, "sum"]}}, "or sum"),
         ({"search": {"harmonics": [1.5]}}, "whole number"),
         ({"search": {"f_max": float("nan")}}, "not a number"),
         ({"search": {"f_max": True}}, "must be a number"),

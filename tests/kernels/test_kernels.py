@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import i0, i1
 
 from searching import blocked_power, even_times
+from spinsieve.kernels import fft
+from spinsieve.kernels.climbing import STAGES, climb_harmonics
 from spinsieve.kernels.direct import Siblings, coherent_power, coherent_sums, unit_weights
 from spinsieve.kernels.harmonics import binned_sums, fourier_series
 from spinsieve.kernels.pairs import PairScan
@@ -164,3 +166,47 @@ def test_sums_and_series_over_harmonics_match_their_twins(count):
     basis, points = np.c_[turns, weights], rng.normal(size=(11, 2))
     twin = np.exp(2j * np.pi * points @ basis.T) @ weights
     assert coherent_sums(points, basis, weights.astype("f4")) == pytest.approx(twin, abs=0.05)
+
+
+@pytest.mark.parametrize("cells", [8, 16, 256, 512, 2048, 4096])
+def test_the_transform_in_lanes_matches_numpy(cells):
+    grid = fft.new_grid(cells)
+    grid[:] = np.random.default_rng(cells).normal(size=grid.shape)
+    twin = np.fft.ifft(grid[:, 0] + 1j * grid[:, 1], axis=0, norm="forward")[fft.order(cells)]
+    fft.complex_series(grid, cells, fft.twiddles(cells))
+    assert grid[:, 0] + 1j * grid[:, 1] == pytest.approx(twin, abs=1e-5 * np.sqrt(cells))
+
+
+def test_the_climb_over_harmonics_matches_its_twin():
+    rng = np.random.default_rng(0)
+    time = np.sort(rng.uniform(-500, 500, 800))
+    time[::3] = (np.rint(3 * time[::3]) + rng.normal(0, 0.02, 267)) / 3
+    basis, weights = np.c_[time, time**2 / 2], np.full(800, 0.05)
+    basis -= basis.mean(axis=0)
+    inverse = np.linalg.inv(4 * np.pi**2 * np.cov(basis.T))
+    start = twin = np.array([3.00005, 2e-7])
+    for count in STAGES:
+        orders = np.arange(1, count + 1)
+        terms = weights * np.exp(2j * np.pi * np.outer(orders, basis @ twin))
+        sums = terms.sum(axis=1)
+        gradient = 2 * np.pi * ((1j * orders * sums.conj()) @ terms).real @ basis
+        if count < STAGES[-1]:
+            twin = twin + inverse @ gradient / (np.abs(sums) ** 2 @ orders**2)
+    points = np.array([start, [2.37, 0]])
+    found = climb_harmonics(points, basis.T.copy(), weights, 2 * np.pi * inverse, 60.0)
+    assert found.view(complex)[0] == pytest.approx(sums, abs=1e-6)
+    assert abs(points[0, 0] - 3) < 1e-5
+    assert not found[1].any()
+
+
+def test_pairs_below_a_floor_are_left_out():
+    rng = np.random.default_rng(0)
+    basis, weights = np.c_[np.sort(rng.random(60)), np.zeros(60)], unit_weights(rng.random(60))
+    floor = float(np.median(np.outer(weights, weights)))
+    scan = PairScan(basis, weights, np.zeros(60, int), 0.3, 64, 40, floor=floor)
+    hits = scan(np.array([[5.0, 0]]), -np.inf)
+    products, lags = np.outer(weights, weights), np.subtract.outer(basis[:, 0], basis[:, 0])
+    products = np.tril(products * (products >= floor), -1)
+    twin = [2 + 2 * np.sum(products * np.cos(2 * np.pi * (5 + 0.3 * k) * lags)) for k in hits[:, 2]]
+    assert len(hits) == 40
+    assert hits[:, 3] == pytest.approx(twin, abs=0.1)

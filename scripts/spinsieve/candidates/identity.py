@@ -11,16 +11,17 @@ from spinsieve.candidates.dips import find_dip
 from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
-from spinsieve.candidates.summed import Summed, summed
+from spinsieve.candidates.summed import Summed, Summing
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
-from spinsieve.periodicity.templates import Sums
 from spinsieve.search.shortlist import Peak
 
 _EDGE = 1e-3  # the share of its frequency by which a peak may lie outside a harmonic's band
 _CLOCK_PHOTONS = 2000  # to which the clock's own frequency is fitted
 _MIRRORED = 0.8  # the least share of a peak's power that its mirror image has
 _OWN_SIDEBANDS = 0.1  # power within this share of the peak's frequency is no other harmonic
+# A spin up to six times slower is taken where its summed harmonics make it 400 times as likely.
+_MOST_SLOWER, _SLOWER_MARGIN = 6, 12.0
 _MIRROR_TRIES = 20  # a mirrored harmonic is seldom the strongest, so it takes stronger evidence
 
 
@@ -58,28 +59,39 @@ def identify(
     signal.flag = lines.flag_of_spin(signal.point[F] / least)
 
 
-def sum_harmonics(
-    signal: Signal, climber: Climber, tried_as: int, sums: Sums, threshold: float
-) -> None:
+def sum_harmonics(signal: Signal, summing: Summing, tried_as: int) -> None:
     """Judge a detection by all harmonics of its spin, if that is one for which trials are counted.
 
     Args:
         tried_as: The harmonic that its peak was taken for, if they have been summed before.
     """
-    box, spin = climber.space.box, signal.point / signal.harmonic
-    top, before = Summed(spin, 0.0, 0.0), signal.summed
-    if box.f_min <= spin[F] <= box.f_max and not signal.box:
-        top = summed(climber, spin, sums, threshold)
+    box, threshold, before = summing.climber.space.box, summing.threshold, signal.summed
+    faint = signal.own_evidence < threshold + SURE
+
+    def is_counted(harmonic: int) -> bool:
+        f = signal.point[F] / harmonic
+        return box.f_min <= f <= box.f_max and not signal.box and summing.is_clear(f)
+
+    spin = signal.point / signal.harmonic
+    top = summing.top(spin, faint) if is_counted(signal.harmonic) else Summed(spin)
     if before and before.evidence > top.evidence:
-        passes = max(top.evidence, signal.own_evidence) >= threshold
-        if passes or signal.harmonic > tried_as:
+        if max(top.evidence, signal.own_evidence) >= threshold or signal.harmonic > tried_as:
             top = replace(top, power=before.power, evidence=before.evidence)
         else:  # without the harmonics in between there is no detection, so they are real
             top, signal.harmonic = before, tried_as
             signal.peak = signal.peak._replace(harmonic=tried_as)
+
+    # In a sharp pulse of few photons, any of the first harmonics may happen to be the strongest.
+    named = signal.harmonic
+    for harmonic in range(2 * named, _MOST_SLOWER + 1, named) if faint else ():
+        best, slower = max(top.evidence, signal.own_evidence), signal.point / harmonic
+        promising = is_counted(harmonic) and summing.glance(slower) > best
+        if promising and (other := summing.top(slower)).evidence > best + _SLOWER_MARGIN:
+            top, signal.harmonic = other, harmonic
+            signal.peak = signal.peak._replace(harmonic=harmonic)
     signal.summed = top if top.power else None
-    if signal.own_evidence < min(top.evidence, threshold + SURE):
-        signal.peak = top.as_peak(climber.model, signal.peak, signal.harmonic)
+    if faint and signal.own_evidence < top.evidence:
+        signal.peak = top.as_peak(summing.climber.model, signal.peak, signal.harmonic)
 
 
 def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:

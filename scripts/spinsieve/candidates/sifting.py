@@ -6,6 +6,7 @@ searched again without it. Last come the peaks that pass only with their harmoni
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from spinsieve.candidates.echoes import flatten, is_harmonic, sideband_of
 from spinsieve.candidates.identity import identify, sum_harmonics
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
-from spinsieve.candidates.summed import summed
+from spinsieve.candidates.summed import Summing
 from spinsieve.kernels.direct import coherent_power
 from spinsieve.noise import orbit
 from spinsieve.periodicity.space import F
@@ -118,15 +119,14 @@ class Sifter:
         gate = GRID_SHARE * GATE * self._threshold
         left = {peak.point for peak in self._measured(likely) if peak.power >= gate}
         ranked = sorted((peak for peak in likely if peak.point in left), reverse=True)
-        sums = self._search.plan.sums
         for peak in ranked[:_MAX_JUDGED]:
-            if not sums or len(self._hints) >= _MAX_HINTS:
+            spin, summing = np.array(peak.point) / peak.harmonic, self._summing(peak.view)
+            if not summing or len(self._hints) >= _MAX_HINTS:
                 break
-            if self._parent(peak, self._signals + self._hints):
+            if self._lines.flag_of_spin(spin[F]) or self._parent(peak, self._signals + self._hints):
                 continue
-            climber = self._climber(peak.view)
-            top = summed(climber, np.array(peak.point) / peak.harmonic, sums, self._threshold)
-            signal = self._weighed(top.as_peak(climber.model, peak, peak.harmonic))
+            top = summing.top(spin)
+            signal = self._weighed(top.as_peak(self._models[peak.view], peak, peak.harmonic))
             signal.summed = top
             if signal.evidence < self._threshold:
                 self._hints.append(signal)
@@ -215,6 +215,11 @@ class Sifter:
             self._climbers[view] = Climber(self._models[view])
         return self._climbers[view]
 
+    def _summing(self, view: int) -> Summing | None:
+        if not (sums := self._search.plan.sums):
+            return None
+        return Summing(self._climber(view), sums, self._threshold, self._lines.is_clear)
+
     def _refined(self, peak: Peak) -> Peak:
         return refined(self._climber(peak.view), peak)
 
@@ -233,11 +238,16 @@ class Sifter:
             ]
 
     def _identify(self, signal: Signal) -> None:
-        view, plan = signal.peak.view, self._search.plan
-        climber, tried_as = self._climber(view), signal.peak.harmonic
+        view, tried_as = signal.peak.view, signal.peak.harmonic
+        climber, summing = self._climber(view), self._summing(view)
         identify(signal, climber, self._search.models[view], self._lines, self._threshold)
-        if plan.sums and not signal.flag and signal.evidence >= self._threshold:
-            sum_harmonics(signal, climber, tried_as, plan.sums, self._threshold)
+        if summing and not signal.flag and signal.evidence >= self._threshold:
+            sum_harmonics(signal, summing, tried_as)
+        # Removing a pulsar that shines in bursts can leave peaks that were not there before.
+        whole = self._search.models[view]
+        if summing and signal.summed and whole is not self._models[view]:
+            before = replace(summing, climber=Climber(whole)).top(signal.summed.spin, False)
+            signal.summed = min(signal.summed, before, key=lambda top: top.evidence)
 
     def _is_overtone(self, peak: Peak, slow: Signal) -> bool:
         """Whether it is a low and weaker harmonic of a period that is too slow to be a pulsar's."""

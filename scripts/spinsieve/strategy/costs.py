@@ -16,7 +16,7 @@ _MAX_GRID = 2**21  # cells of all blocks' FFTs together
 # Nanoseconds for a cell of eight lanes, by the number of cells. Large grids leave the caches.
 _FFT_NS = {2**k: 7.5 + 1.4 * max(k - 13, 0) + 0.3 * max(k - 10, 0) for k in range(5, 20)}
 # No strategy is fitted, which takes some ten seconds, where looking at every cell is as quick.
-UNFITTED_SECONDS = 0.2
+UNFITTED_SECONDS = 0.4
 _CALL_NS = 15_000  # Python's part in one transform
 
 

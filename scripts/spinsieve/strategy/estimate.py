@@ -3,17 +3,21 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
 from spinsieve.periodicity.space import FDOT, F, bands_of
 from spinsieve.periodicity.spacing import even_steps
+from spinsieve.periodicity.templates import SINGLES_SHARE
 from spinsieve.periodicity.terms import TERMS
 from spinsieve.strategy import costs
 
 MAX_TRIALS = 1e30
 MAX_BLOCKS = 16384
+_SUMMED_DEPTH = 0.68  # summed harmonics cost as much as this share of the threshold would
+_WINDOW_GAIN = 1.25  # by how much more a signal stands out in a lag window than in blocks
 
 
 @dataclass(frozen=True)
@@ -49,17 +53,20 @@ def estimate(
     # A cell of the coherent grid holds about seven trials at the usual thresholds.
     bands = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
     n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in bands)
+    n_trials /= SINGLES_SHARE if box.summed else 1
     check_trials(n_trials)
     threshold = strategy.threshold or 2 * math.log(n_trials / 0.05)
+    if box.summed:
+        threshold *= _SUMMED_DEPTH
     keep = 0.95 if strategy.price is not None else min(strategy.keep_power, 0.999)
 
     seconds = math.inf
-    for blocks in (1, 2, 4, 8, 16, 32, 64):
-        total = 0.0
+    for blocks, windowed in product((1, 2, 4, 8, 16, 32, 64), (False, True)):
+        total, signal = 0.0, threshold * (_WINDOW_GAIN if windowed and blocks > 2 else 1)
         for band in bands_of(box):
             bins, rows = _cells(box, band, span, blocks)
-            scan = _scan_seconds(photons, blocks, _rounded(bins), _rounded(rows))
-            total += bins * rows * (scan + _below(photons, dimensions, blocks, threshold, keep))
+            scan = _scan_seconds(photons, blocks, windowed, _rounded(bins), _rounded(rows))
+            total += bins * rows * (scan + _below(photons, dimensions, blocks, signal, keep))
         seconds = min(seconds, n_weights * total)
     seconds = min(seconds + costs.fixed_seconds(photons, dimensions), strategy.max_cpu_seconds)
     return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions))
@@ -80,7 +87,10 @@ def _rounded(count: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _scan_seconds(photons: int, blocks: int, bins: float, rows: float) -> float:
+def _scan_seconds(photons: int, blocks: int, windowed: bool, bins: float, rows: float) -> float:
+    if windowed:
+        scan = costs.pair_scan(photons, photons**2 / blocks, bins, rows)
+        return scan.seconds if scan else math.inf
     group = max(1, min(int(rows), blocks))
     scans = (
         costs.pair_scan(photons, photons**2 / (2 * blocks), bins, rows),

@@ -31,7 +31,9 @@ def exhaustive_plan(
     noise = Noise.of(weights[0], np.array([0, weights.shape[1]]))
     # A corner loses three times the mean, and each finer layer a quarter of that.
     losses = 3 * mismatch.sum() / 4.0 ** np.arange(len(tree.branching))
-    levels = _MARGIN * threshold * (GATE if space.box.summed else 1) * np.exp(-losses)
+    levels = _MARGIN * threshold * np.exp(-losses)
+    if space.box.summed:  # few pulsars lie both at the gate and in a corner
+        levels = np.minimum(levels, GATE * threshold * np.exp(-losses / 2))
     parents = np.exp(-levels / 2) * np.cumprod([1, *tree.branching[:-1]])
     start = {
         "first": 0,

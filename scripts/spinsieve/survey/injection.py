@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.sifting import GRID_SHARE
-from spinsieve.candidates.summed import summed
+from spinsieve.candidates.summed import Summing
 from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
@@ -90,7 +90,8 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
     def top(peak: Peak) -> Peak:
         climber, model = climbers[peak.view], models[peak.view]
         if peak.summed and plan.sums:
-            best = summed(climber, np.array(peak.point) / peak.harmonic, plan.sums, plan.threshold)
+            summing = Summing(climber, plan.sums, plan.threshold)
+            best = summing.top(np.array(peak.point) / peak.harmonic)
             return best.as_peak(model, peak, peak.harmonic)._replace(power=best.evidence)
         peak = refined(climber, peak)
         return peak._replace(power=model.level(np.array(peak.point)).evidence(peak.power))
