@@ -119,7 +119,7 @@ def test_a_pruned_search_is_not_crowded_by_the_window_or_by_flicker():
     source = Source(window, 20_000, flicker(window, 20_000))
     source = source.with_strength(Pulsar(0.0321, 0.9), 120)
     photons = source.photons(np.random.default_rng(3))
-    result = Result(photons, 1e-4, 40)
+    result = Result(photons, 1e-4, 400)
     assert result.plan.tree.blocks[result.plan.first] > 1
     assert result.is_at(0.0321)
 

@@ -193,7 +193,7 @@ def test_the_climb_over_harmonics_matches_its_twin():
         if count < STAGES[-1]:
             twin = twin + inverse @ gradient / (np.abs(sums) ** 2 @ orders**2)
     points = np.array([start, [2.37, 0]])
-    found = climb_harmonics(points, basis.T.copy(), weights, 2 * np.pi * inverse, 60.0)
+    found = climb_harmonics(points, basis.T.copy(), weights, 2 * np.pi * inverse, np.full(5, 60.0))
     assert found.view(complex)[0] == pytest.approx(sums, abs=1e-6)
     assert abs(points[0, 0] - 3) < 1e-5
     assert not found[1].any()

@@ -10,7 +10,7 @@ from spinsieve.candidates.reach import reach_of
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import Sifter
 from spinsieve.candidates.upper_limits import Reach
-from spinsieve.kernels.climbing import apart, climb_harmonics
+from spinsieve.kernels.climbing import STAGES, apart, climb_harmonics
 from spinsieve.kernels.direct import Siblings, coherent_power
 from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.kernels.pairs import PairScan
@@ -47,7 +47,9 @@ def load_kernels(plan: Plan) -> None:
     fourier_series(basis[0], harmonic_sums(basis[0], weights, 1))
     apart(basis, 1)
     if plan.sums:
-        climb_harmonics(np.eye(2), np.ones((2, LANES)), np.ones(LANES), basis, 0.0)
+        climb_harmonics(
+            np.eye(2), np.ones((2, LANES)), np.ones(LANES), basis, np.zeros(len(STAGES))
+        )
     methods = {each.scan.method for each in plan.passes()}
     if methods - {"slides"}:
         PairScan(basis, weights, 0 * edges, 0.1, 64, 8)(basis, 9.0)

@@ -9,27 +9,29 @@ from spinsieve.kernels.harmonics import series_in_place, sums_in_cells
 from spinsieve.kernels.simd import LANES, fma, kernel, load, splat, store
 
 STAGES = (4, 6, 9, 14, 20)  # harmonics
-SCREEN = STAGES[1]
 
 
 @kernel
 def climb_harmonics(
-    points: np.ndarray, columns: np.ndarray, weights: np.ndarray, steps: np.ndarray, floor: float
+    points: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    steps: np.ndarray,
+    floors: np.ndarray,
 ) -> np.ndarray:
     """Move `points` by Newton's method, and give the sums of 20 harmonics there.
 
     Args:
         columns: The basis less its mean, as (dimensions, photons); the photons in whole lanes.
-        weights: Scaled as by `unit_weights`.
         steps: The inverse of the metric, times 2π.
-        floor: A point is given up, with sums of zero, if its first `SCREEN` harmonics hold less.
+        floors: For each of `STAGES`, the power below which a point is given up, with sums of zero.
     """
     dimensions, n = columns.shape
     result = np.zeros((len(points), 2 * STAGES[-1]))
     turns, lanes, edges = np.empty(n), np.empty(LANES), np.array([0, n])
     real, imaginary = np.empty(STAGES[-1]), np.empty(STAGES[-1])
     for index in range(len(points)):
-        for count in STAGES:
+        for stage, count in enumerate(STAGES):
             for at in range(0, n, LANES):
                 total = splat(0.0)
                 for k in range(dimensions):
@@ -41,7 +43,7 @@ def climb_harmonics(
                 own = sums[2 * k] ** 2 + sums[2 * k + 1] ** 2
                 power, curvature = power + own, curvature + (k + 1) ** 2 * own
                 real[k], imaginary[k] = (k + 1) * sums[2 * k + 1], (k + 1) * sums[2 * k]
-            if count == SCREEN and power < floor:
+            if power < floors[stage]:
                 break
             if count == STAGES[-1]:
                 for k in range(2 * count):

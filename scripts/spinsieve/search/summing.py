@@ -11,8 +11,8 @@ from spinsieve.periodicity.space import F
 from spinsieve.periodicity.templates import ORDERS, TRIED_AS, Sums
 from spinsieve.search.shortlist import Peak
 
-# The first six harmonics of a detectable pulsar hold more than this share of the threshold.
-_FLOOR = 0.9
+# At each stage of the climb, a detectable pulsar holds more than this share of the threshold.
+_FLOORS = np.array([0.72, 0.9, 1.0, 1.0, 1.0])
 _TYPICAL_CURVATURE = 100.0  # of F summed over harmonics; it keeps the climb near a thin box
 _KEPT = 8  # of one unit's summed peaks
 _MOST_WINDOWED = 16  # spins that are tried in one unit, where each takes the expected sums
@@ -48,9 +48,9 @@ class Summer:
         if self._windowed:
             sums = np.array([self._model.sums(spin, len(ORDERS)) for spin in spins])
         else:
-            floor = _FLOOR * self._threshold * min(self._model.rough_level(points[:, F]).min(), 1)
-            floor *= self._model.variance / 2
-            sums = climb_harmonics(spins, *self._photons, floor).view(complex)
+            level = min(self._model.rough_level(points[:, F]).min(), 1)
+            floors = _FLOORS * self._threshold * level * self._model.variance / 2
+            sums = climb_harmonics(spins, *self._photons, floors).view(complex)
         alive = np.flatnonzero(sums[:, 0])
         if not len(alive):
             return []

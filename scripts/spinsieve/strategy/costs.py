@@ -51,7 +51,7 @@ def family_seconds(photons: int, dimensions: int) -> float:
 
 def sum_seconds(photons: int, dimensions: int) -> float:
     """Summing the harmonics at one peak."""
-    return NS * ((22 + 3 * dimensions) * photons + 5000)
+    return NS * ((18 + 3 * dimensions) * photons + 5000)
 
 
 def fixed_seconds(photons: int, dimensions: int) -> float:

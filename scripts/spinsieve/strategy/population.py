@@ -34,10 +34,11 @@ _GROUPS = np.array(
 )
 # Brighter pulsars, in multiples of the least detectable power. Their number above a power goes as
 # its inverse, which lies between the laws for a disc and for a sphere of sources.
-_BRIGHTER = 1.25 ** np.arange(0.5, 20)
+_BRIGHTER = 1.35 ** np.arange(0.5, 15)
 # The kept power is that of pulsars with this share of the threshold in harmonic 1 or 2, which three
 # in four have. To keep 95% of the sharper ones too would take some five times as long.
 COUNTED_FROM = 0.65
+_POOLS = 80
 # A fit serves many sources. It takes them for this many photons, in a box of spin and drift.
 _USUAL_PHOTONS, _USUAL_TRIALS = 1000, (0.0, 0.0, 0.1)
 
@@ -62,7 +63,7 @@ class Pulsars:
         needs = np.interp(sharp, sharpness()[order], np.array(sums.needs)[order])
         needs = np.minimum(needs, threshold / shares.max(axis=0))
         # The summed power is given, so noise only moves it from one harmonic to another.
-        scores, odds = hermegauss(5)
+        scores, odds = hermegauss(5 if len(brightness) > 1 else 15)
         noise = np.array(np.meshgrid(scores, scores)).reshape(2, 1, 1, -1)
         shares = shares[:, None, :, None]
         means = shares * np.outer(brightness, needs)[..., None]
@@ -70,6 +71,11 @@ class Pulsars:
         weights = np.outer(np.outer(1 / brightness, counts), np.outer(odds, odds)).ravel()
         gated = powers.max(axis=0) >= gate * threshold
         return cls(powers[:, gated], weights[gated] / weights[gated].sum())
+
+    def pooled(self, harmonic: int) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced values of log F in one harmonic, and the share that each stands for."""
+        shares, edges = np.histogram(np.log(self.powers[harmonic - 1]), _POOLS, weights=self.shares)
+        return np.exp((edges[1:] + edges[:-1]) / 2), shares
 
     def missed(self, plans: list[Plan], harmonic: int) -> np.ndarray:
         """The chance that each plan misses each pulsar in one harmonic."""
@@ -103,6 +109,7 @@ def for_real_shapes(
     threshold = both[0].threshold
     barely = Pulsars.barely(sums, threshold, COUNTED_FROM)
     samples = barely, Pulsars.at(sums, threshold, _BRIGHTER, GATE)
+    both = _worthwhile(both, samples, 1)
     kept = [1 - (each.missed(both, 1) * each.missed(both, 2)) @ each.shares for each in samples]
     cost = _costs(both)
     if firsts and seconds:
@@ -129,7 +136,10 @@ def _costs(plans: list[Plan]) -> np.ndarray:
 
 
 def _worthwhile(plans: list[Plan], samples: tuple[Pulsars, ...], harmonic: int) -> list[Plan]:
-    merits = [1 - each.missed(plans, harmonic) @ each.shares for each in samples]
+    rough = [each.pooled(harmonic) for each in samples]
+    powers = np.hstack([each[0] for each in rough])
+    kept = np.split(np.array([np.interp(powers, p.power, p.kept) for p in plans]), 2, axis=1)
+    merits = [own @ each[1] for own, each in zip(kept, rough, strict=True)]
     return [plans[index] for index in _front(_costs(plans), merits)]
 
 

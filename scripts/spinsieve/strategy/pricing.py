@@ -20,7 +20,7 @@ _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing thei
 # The fit knows the F of a leaf. The top of a peak has used up noise that would have raised the
 # blocked layers, by 1 for each axis; a second path to the same peak gives about half of that back.
 _TOP_OF_PEAK = 1.0
-_FAMILIES_PER_PEAK = 3  # of leaves that are opened, for each peak that passes the gate
+_FAMILIES_PER_PEAK = 7  # of leaves that are opened, for each peak that passes the gate
 
 
 @dataclass(frozen=True)
