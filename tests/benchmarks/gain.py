@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from problems import BOX, DEFAULTS, data_file, paper, photons_of
+from problems import BOX, CACHE, DEFAULTS, data_file, paper, photons_of
 
 RELEASE = "975b160"
 HERE = Path(__file__).resolve().parent
@@ -84,7 +84,7 @@ def compare(name, libraries, options):
     make, box, spin = CASES[name]
     photons, (real, sinusoid) = make(), shapes()
     job = {"photons": {key: getattr(photons, key) for key in FIELDS}, "box": box, "spin": spin}
-    job |= {"cache": options.cache, "trials": options.trials}
+    job |= {"cache": CACHE, "trials": options.trials}
     # One at a time, so that neither slows the other.
     old = result(start(libraries[0], job))
     new = result(start(libraries[1], job))
@@ -119,10 +119,8 @@ def main():
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}")
     parser.add_argument("--trials", type=int, default=40, help="for each shape (default 40)")
     parser.add_argument("--every", type=int, default=1, help="take only every nth shape")
-    parser.add_argument("--cache", help="folder of fitted strategies")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        options.cache = options.cache or folder
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for name in options.cases or CASES:

@@ -19,7 +19,8 @@ from spinsieve.simulate.paper_study import BOX, even_photons
 from spinsieve.simulate.pulsars import PAPER_THRESHOLD
 from spinsieve.strategy.choosing import choose
 
-CACHE = tempfile.TemporaryDirectory()
+_FRESH = tempfile.TemporaryDirectory()
+CACHE = os.environ.get("SPINSIEVE_BENCHMARK_CACHE") or _FRESH.name
 DEFAULTS = load_config({})
 DATA = Path(os.environ.get("SPINSIEVE_TEST_DATA", "")).resolve()
 
@@ -31,7 +32,7 @@ class Problem:
     threshold: float | None = None
 
     def choice(self, **changes):
-        settings = {**DEFAULTS["strategy"], "threshold": self.threshold, "cache": CACHE.name}
+        settings = {**DEFAULTS["strategy"], "threshold": self.threshold, "cache": CACHE}
         return choose(self.photons, self.box, StrategySettings.from_dict({**settings, **changes}))
 
     def without_pulsar(self):
@@ -56,6 +57,11 @@ def paper():
     return Problem(even_photons(np.random.default_rng(0)), BOX, PAPER_THRESHOLD)
 
 
+def summed():
+    """The paper's photons and box, at the default settings."""
+    return replace(paper(), box=replace(BOX, harmonics=(1, 2), summed=True), threshold=None)
+
+
 def dense():
     """All 90 days of Geminga, with weights from the PSF, over the default box."""
     photons = photons_of(data_file("geminga/events_bary.fits"), 98.4756, 17.7703)
@@ -69,7 +75,7 @@ def sparse():
     return Problem(photons, SearchBox(1, 400, -1e-14, 0))
 
 
-PROBLEMS = {"paper": paper, "dense": dense, "sparse": sparse}
+PROBLEMS = {"paper": paper, "summed": summed, "dense": dense, "sparse": sparse}
 
 
 def timed_search(photons, plan, threads=1):

@@ -59,11 +59,23 @@ def rivals(problem):
 
     warnings.simplefilter("ignore")
     if importlib.util.find_spec("stingray"):
+        from stingray.pulse.accelsearch import accelsearch
         from stingray.pulse.search import z_n_search
 
         frequencies = 10 + step * np.arange(20_000)
         _, seconds = clocked(z_n_search, t, frequencies, nharm=1, nbin=16, fdots=-1e-11)
         yield "Stingray z_n_search, on the baseline's grid", seconds * nodes / len(frequencies)
+        # It bins the photons, so its cost goes with the highest frequency. It also searches
+        # spin-up, so half of its range is as wide as the box.
+        top, span = box.f_max / 200, problem.photons.span
+        counts, edges = np.histogram(t, 2 ** int(np.ceil(np.log2(2 * top * span))))
+        cells = (box.fdot_max - box.fdot_min) * span**2
+        keywords = {"fmin": top / 40, "zmax": cells / 2, "delta_z": 2, "interbin": True, "nproc": 1}
+        _, seconds = clocked(accelsearch, edges[:-1], counts * 1.0, det_p_value=1e-9, **keywords)
+        yield (
+            "Stingray accelsearch, with interbinning",
+            seconds * box.f_max * 2 * span / len(counts),
+        )
     if importlib.util.find_spec("hendrics"):
         from hendrics.efsearch import search_with_qffa
 
@@ -74,7 +86,7 @@ def rivals(problem):
 
 
 def main():
-    for name in sys.argv[1:] or PROBLEMS:
+    for name in sys.argv[1:] or ("paper", "dense", "sparse"):
         problem = PROBLEMS[name]()
         plan = problem.choice().plan
         runs = [
@@ -90,7 +102,7 @@ def main():
         print(f"  peak memory so far, with the fit: {memory:.0f} MB")
         print(f"  baseline {exhaustive:.3g} s ({per_node:.1f} ns a node): {exhaustive / ours:.0f}x")
         for label, seconds in rivals(problem) if name == "paper" else ():
-            print(f"  {label}: {seconds / 3600:.1f} h (scaled up from a narrow band)")
+            print(f"  {label}: {seconds:,.0f} s (scaled up from a narrow band)")
 
 
 if __name__ == "__main__":

@@ -197,16 +197,3 @@ def test_the_climb_over_harmonics_matches_its_twin():
     assert found.view(complex)[0] == pytest.approx(sums, abs=1e-6)
     assert abs(points[0, 0] - 3) < 1e-5
     assert not found[1].any()
-
-
-def test_pairs_below_a_floor_are_left_out():
-    rng = np.random.default_rng(0)
-    basis, weights = np.c_[np.sort(rng.random(60)), np.zeros(60)], unit_weights(rng.random(60))
-    floor = float(np.median(np.outer(weights, weights)))
-    scan = PairScan(basis, weights, np.zeros(60, int), 0.3, 64, 40, floor=floor)
-    hits = scan(np.array([[5.0, 0]]), -np.inf)
-    products, lags = np.outer(weights, weights), np.subtract.outer(basis[:, 0], basis[:, 0])
-    products = np.tril(products * (products >= floor), -1)
-    twin = [2 + 2 * np.sum(products * np.cos(2 * np.pi * (5 + 0.3 * k) * lags)) for k in hits[:, 2]]
-    assert len(hits) == 40
-    assert hits[:, 3] == pytest.approx(twin, abs=0.1)

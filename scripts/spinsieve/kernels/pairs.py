@@ -20,12 +20,7 @@ _TAPERS = (np.arange(_BYTE + 1) / _BYTE).astype(np.float32)
 
 @kernel
 def _sorted_pairs(
-    position: np.ndarray,
-    weights: np.ndarray,
-    firsts: np.ndarray,
-    slope: float,
-    floor: float,
-    size: int,
+    position: np.ndarray, firsts: np.ndarray, slope: float, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs in order of the lag's cell, and where each cell starts.
 
@@ -37,8 +32,6 @@ def _sorted_pairs(
     for filling in (False, True):
         for later in range(len(firsts)):
             for earlier in range(firsts[later], later):
-                if abs(weights[later] * weights[earlier]) < floor:
-                    continue
                 a, b, lag = later, earlier, position[later] - position[earlier]
                 taper = int((1 - slope * lag) * _BYTE + 0.5)
                 lag -= size * np.floor(lag / size)
@@ -125,7 +118,6 @@ class PairScan:
         firsts: For each photon, the earliest with which it forms a pair.
         size: Of the FFT: a power of two, and at least 1.25 `bins`.
         length: The lag at which a pair's weight would have fallen to zero.
-        floor: Pairs whose weights have a lower product are left out.
     """
 
     def __init__(
@@ -137,12 +129,11 @@ class PairScan:
         size: int,
         bins: int,
         length: float = math.inf,
-        floor: float = 0.0,
     ) -> None:
         self._basis, self._weights = basis, weights
         self._step, self._size, self._bins = step, size, bins
         position, slope = basis[:, 0] * (step * size), 1 / (length * step * size)
-        self._pairs, self._starts = _sorted_pairs(position, weights, firsts, slope, floor, size)
+        self._pairs, self._starts = _sorted_pairs(position, firsts, slope, size)
         outputs = (2 * order(size // 2)[:, None] + [0, 1]).ravel()
         self._scale = (1 / gain(size, bins)).astype(np.float32)[outputs]
         self._bin_of = ((outputs + bins // 2) % size).astype(np.float32)

@@ -19,7 +19,6 @@ from spinsieve.search.layout import Layout
 from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Gain, Nodes, Walker
-from spinsieve.strategy.thinning import heavy_pairs
 
 _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
@@ -74,11 +73,7 @@ class Engine:
             return PairScan(basis, self._weights, block_starts(layout.edges), *grid)
         if scan.method == "window":
             window = LagWindow(layout.space.time, layout.plan.tree.blocks[layout.plan.first])
-            floor, _, variance = heavy_pairs(self._weights)
-            # With this scale the noise has the spread that all pairs would give.
-            weights = self._weights / np.float32(variance**0.25)
-            floor *= float(np.mean(weights**2))
-            return PairScan(basis, weights, window.firsts(), *grid, window.length, floor)
+            return PairScan(basis, self._weights, window.firsts(), *grid, window.length)
         rows = layout.row_offsets, layout.shifts
         return SlideScan(basis, self._weights, layout.edges, *grid, *rows)
 

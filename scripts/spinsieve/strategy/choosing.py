@@ -79,7 +79,7 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
 
     space, rows = (space, slice(None)) if paper else thinned(space, weights)
     searched, weights = photons.weights[:, rows], weights[rows]
-    share = float(np.sum(weights**2) / np.sum(photons.weights[0] ** 2))
+    share = float(weights.sum() / photons.weights[0].sum()) ** 2
     if paper:
         tree, mismatch = paper_tree(space), None
     else:

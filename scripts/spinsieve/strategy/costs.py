@@ -85,7 +85,7 @@ def slide_scan(
         room = int(USABLE * size) - 2 * margin
         if room >= 8 and size >= 64 and blocks * size <= _MAX_GRID:
             bands, width = _bands(bins, room)
-            spectra = _CALL_NS + 9 * photons + blocks * size * (fft + 4)
+            spectra = _CALL_NS + 9 * photons + blocks * size * (fft + 2)
             sums = group * width * (1.2 + (0.32 if blocks <= 48 else 0.56) * blocks)
             batches = math.ceil(bands * max(1, rows / group) / 8)
             total = batches * (spectra + sums) + 40 * photons + 60 * size

@@ -12,14 +12,14 @@ from spinsieve.periodicity.tree import Tree, mismatches
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
 from spinsieve.strategy.plan import Plan
-from spinsieve.strategy.thinning import heavy_pairs
 from spinsieve.strategy.tiling import MAX_ROWS, Rows, Sliding, stripes
 
 _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing their blocks' spectra
 
 # The fit knows the F of a leaf. The top of a peak has used up noise that would have raised the
-# blocked layers, by 1 for each axis; a second path to the same peak gives about half of that back.
-_TOP_OF_PEAK = 1.0
+# blocked layers, by 1 for each axis. Where the grid has several rows, second paths to the same peak
+# give some of that back.
+_TOP_OF_PEAK, _SECOND_PATHS = 2.0, 1.0
 _FAMILIES_PER_PEAK = 7  # of leaves that are opened, for each peak that passes the gate
 
 
@@ -81,11 +81,8 @@ def entries(
         return result
     blocked = list(result)
     pairs = LagWindow(space.time, tree.blocks[layer]).pairs()
-    _, number, variance = heavy_pairs(weights)
-    if roots < math.inf and (
-        scan := costs.pair_scan(photons, number * pairs, bins, rows, "window")
-    ):
-        result.append(FirstLayer(scan, roots, spread, (1 - variance) / 2))
+    if roots < math.inf and (scan := costs.pair_scan(photons, pairs, bins, rows, "window")):
+        result.append(FirstLayer(scan, roots, spread))
 
     sliding = Sliding.of(space, weights, steps, tree.blocks[layer])
     across = max(Rows(space, steps, stripe).counts[0] for stripe in parts)
@@ -135,9 +132,8 @@ def price_family(
                 gain = _window_gain(family, first, space, weights[0], tree, entry)
             else:
                 continue
-            ways[first].append(
-                (entry, (np.array(family["power"]) / gain + _TOP_OF_PEAK).round(3).tolist())
-            )
+            top = _TOP_OF_PEAK - _SECOND_PATHS * (tree.splits[first:, 1:] > 1).any()
+            ways[first].append((entry, (np.array(family["power"]) / gain + top).round(3).tolist()))
 
     plans = []
     for strategy in family["strategies"]:
@@ -192,5 +188,5 @@ def _window_gain(
     window = LagWindow(space.time, tree.blocks[first])
     shown, scatter = window.moments(weights)
     losses = mismatches(tree.steps(first), window.metric(space.basis, weights))
-    extra = min(losses @ entry.spread - family["window_mismatch"][str(first)] + entry.blur, 30)
+    extra = min(losses @ entry.spread - family["window_mismatch"][str(first)], 30)
     return max(shown / scatter / family["window_signal"][str(first)] * math.exp(-extra), 1e-9)

@@ -45,11 +45,13 @@ class Trial:
             harmonics are summed, the F that would be as significant.
         found: F of the best peak on it that the search reached; 0 if none.
         offset: Of that peak from the truth, in the parameters of the spin.
+        single: F at the top of the better of the harmonics that have a grid.
     """
 
     power: float
     found: float
     offset: np.ndarray | None
+    single: float
 
 
 def random_spin(space: Space, rng: np.random.Generator) -> np.ndarray:
@@ -96,7 +98,7 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
         peak = refined(climber, peak)
         return peak._replace(power=model.level(np.array(peak.point)).evidence(peak.power))
 
-    power, found, offset = 0.0, 0.0, None
+    power, found, offset, strongest = 0.0, 0.0, None, 0.0
     for harmonic in harmonics:
         truth, band = harmonic * spin, min(harmonic, max(plan.box.harmonics))
         if harmonic > band and not _is_searched(space, truth[None])[0]:
@@ -105,6 +107,7 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
             if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
                 single = top(Peak(0, harmonic, view, tuple(truth)))
                 power = max(power, single.power)
+                strongest = max(strongest, single.power * (harmonic == band))
                 if plan.sums and single.power >= GATE * plan.threshold:
                     power = max(power, top(single._replace(summed=True)).power)
         search = Search.of(models, plan, near=truth, harmonic=band)
@@ -117,7 +120,7 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
             # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
             if peak.power > found and np.std(space.basis @ miss) < 0.25:
                 found, offset = peak.power, miss / harmonic
-    return Trial(max(power, found), found, offset)
+    return Trial(max(power, found), found, offset, strongest)
 
 
 def _is_searched(space: Space, points: np.ndarray) -> np.ndarray:
