@@ -49,6 +49,7 @@ properties:
       braking_min: *optional_number
       braking_max: *optional_number
       sky: {type: boolean}
+      unsteady: {type: boolean}
       min_photons: {type: integer, minimum: 2}
       candidates: &count {type: integer, minimum: 1}
       threads: *count

@@ -68,6 +68,8 @@ search:
   braking_max: null
   # Search the position too, within the row's position error.
   sky: true
+  # Also look for pulsars that glitch, wander, or come and go, and give each one row.
+  unsteady: true
   # A source with fewer photons is not searched.
   min_photons: 10
   # The least number of candidates that a source reports, significant or not.

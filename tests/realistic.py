@@ -714,7 +714,9 @@ def draw_box(rng, window, frame_s=0.0):
     f_min = min(f_min, f_max / BOX_RATIOS[0])
     # The second harmonic drifts twice as fast. No spin changes by more than 1% in the span.
     drift = min(MOST_DRIFT_BINS, (highest / f_max - 1) / 2, 0.01 * f_min * span) / span**2
-    return float(f), SearchBox(float(f_min), float(f_max), -float(drift), 0.0, (1, 2), summed=True)
+    return float(f), SearchBox(
+        float(f_min), float(f_max), -float(drift), 0.0, (1, 2), summed=True, unsteady=True
+    )
 
 
 def draw(seed):

@@ -26,6 +26,7 @@ _COLUMNS = {
     "f_max": "highest",
     "fdot_min": "lowest drift in Hz/s",
     "fdot_max": "highest",
+    "unsteady": "no, to leave out pulsars that glitch, wander, or come and go",
     "position_error": "95%% radius in degrees to search the position in",
 }
 

@@ -45,7 +45,11 @@ CASES = {
 sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 for name, (draw, listed) in CASES.items():
     rng, alarms = np.random.default_rng(0), 0
-    box = listed if "list" in sys.argv else replace(listed, harmonics=(1, 2), summed=True)
+    box = (
+        listed
+        if "list" in sys.argv
+        else replace(listed, harmonics=(1, 2), summed=True, unsteady=True)
+    )
     plan = Problem(draw(rng), box).choice().plan
     for _ in range(sets):
         # The sets are alike, so they share a plan. Each counts its own trials.

@@ -59,7 +59,9 @@ def paper():
 
 def summed():
     """The paper's photons and box, at the default settings."""
-    return replace(paper(), box=replace(BOX, harmonics=(1, 2), summed=True), threshold=None)
+    return replace(
+        paper(), box=replace(BOX, harmonics=(1, 2), summed=True, unsteady=True), threshold=None
+    )
 
 
 def dense():

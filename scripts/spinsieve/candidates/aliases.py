@@ -16,7 +16,7 @@ from spinsieve.noise import orbit
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F, Space
 
-_PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
+PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
 _SIGMAS = 3  # within which the quoted error puts every plausible alias
 _HARMONICS_MAY_GAIN = 20.0  # in F; an alias that is further behind in one harmonic is not tried
 _NEAR_TOP = 0.9
@@ -71,13 +71,13 @@ def best_alias(
         """H, the step between the orders that it takes, and their number."""
         powers = model.power_of(climber.sums(start, orders)) / noise
         (whole, count), (halved, more) = h_of(powers[1::2]), h_of(powers)
-        return max((whole, 2, count), (halved - _PLAUSIBLE, 1, more))
+        return max((whole, 2, count), (halved - PLAUSIBLE, 1, more))
 
     starts = [point, *(climber.climb(rival, limits)[0] for rival in rivals)]
     shapes = list(map(shape, starts))
     highest, step, count = max(shapes)
     # These points are the tops of one harmonic, so the others may yet gain a little.
-    least = _NEAR_TOP * highest - 2 * _PLAUSIBLE
+    least = _NEAR_TOP * highest - 2 * PLAUSIBLE
     starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
     if len(starts) == 1:
         return starts[0], None
@@ -87,18 +87,22 @@ def best_alias(
     best = int(powers.argmax())
     offsets = tops - tops[best]
     # Two starts may have ended on one peak.
-    other = (powers > powers[best] - _PLAUSIBLE) & (model.mismatch(offsets) > 1)
+    other = (powers > powers[best] - PLAUSIBLE) & (model.mismatch(offsets) > 1)
     doubt = Aliases(offsets[other], powers[best] - powers[other]) if other.any() else None
     return starts[best], doubt
 
 
+def alias_reach(model: NoiseModel) -> float:
+    """In Hz: as far as one stretch between gaps leaves the frequency open."""
+    reach = int((model.exposure.steps > 0).sum()) / model.exposure.seconds
+    if model.low_orbit and model.span > orbit.LOW_ORBITS_S[0]:
+        return max(reach, 2 / orbit.LOW_ORBITS_S[0])
+    return reach
+
+
 def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: float) -> np.ndarray:
     """The highest other peaks in frequency and drift that the gaps allow."""
-    span, exposure = model.span, model.exposure
-    # Aliases reach as far as one stretch between gaps leaves the frequency open.
-    reach = int((exposure.steps > 0).sum()) / exposure.seconds
-    if model.low_orbit and span > orbit.LOW_ORBITS_S[0]:
-        reach = max(reach, 2 / orbit.LOW_ORBITS_S[0])
+    span, reach = model.span, alias_reach(model)
     bins = min(2 ** math.ceil(math.log2(4 * min(reach, point[F] / 4) * span + 1)), _MOST_BINS)
     if bins < 16:
         return np.zeros((0, len(point)))
@@ -116,7 +120,7 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
 
     # The map's steps lose up to a tenth of a peak.
     own = powers[np.abs(drifts).argmin(), size // 4]
-    high = powers > max(0.9 * own - _HARMONICS_MAY_GAIN - _PLAUSIBLE, own / 2)
+    high = powers > max(0.9 * own - _HARMONICS_MAY_GAIN - PLAUSIBLE, own / 2)
     high[:, 1:-1] &= (powers[:, 1:-1] >= powers[:, :-2]) & (powers[:, 1:-1] > powers[:, 2:])
     row, column = np.nonzero(high[:, 1:-1])
     order = np.argsort(-powers[row, column + 1], kind="stable")

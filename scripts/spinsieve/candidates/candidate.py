@@ -34,6 +34,11 @@ class Candidate(Solution):
     noise_level: float = math.nan
     note: str = ""
     summed_power: float = math.nan
+    behaviour: str = ""
+    glitch_mjd: float = math.nan
+    glitch_step: float = math.nan
+    on_mjd_start: float = math.nan
+    on_mjd_stop: float = math.nan
 
     log10_p_survey: float = math.nan
     sigma_survey: float = math.nan

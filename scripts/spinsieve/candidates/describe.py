@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinsieve.candidates import fold
+from spinsieve.candidates.behaviour import STEADY, Behaviour, behaviour_of
 from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.polish import polished
@@ -29,7 +30,9 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     Args:
         climber: For the signal's view, with no signal removed.
     """
-    climber, model, searched = copy(climber), climber.model, climber.space.box
+    course = signal.course
+    climber = Climber(course.steadied(climber.model)) if course else copy(climber)
+    model, searched = climber.model, climber.space.box
     space = climber.space = climber.space.with_box(signal.box)
     sides = np.diff(space.limits_at(signal.peak.harmonic, signal.point), axis=0)[0]
     sides[F] = np.inf
@@ -44,6 +47,13 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     spin = point / signal.harmonic
     solution = space.solution(photons, spin, covariance / signal.harmonic**2)
 
+    seen = Behaviour(solution)
+    if course:
+        seen = behaviour_of(solution, course, signal.harmonic, photons.span)
+    elif searched.unsteady and signal.evidence >= threshold and not signal.flag:
+        seen = Behaviour(solution, {"behaviour": STEADY})
+    solution = seen.solution
+
     turns, count = turns_of(photons, solution), max(fold.H_HARMONICS, signal.harmonic)
     powers = fold.harmonic_powers(turns, photons.weights[model.view.setting], count)
     # A solution's phases count from the middle of the data, and a space's from its origin.
@@ -55,8 +65,10 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     doubtful = not sure and power > signal.peak.power + SAME_TOP
     doubtful &= signal.level.evidence(power) >= threshold
     evidence = signal.level.evidence(signal.peak.power if doubtful else power)
-    notes = _notes(searched, solution, signal, model.view.tick)
-    if signal.summed and signal.summed.evidence > evidence:
+    notes = seen.notes + _notes(searched, solution, signal, model.view.tick)
+    if course:
+        evidence = course.evidence
+    elif signal.summed and signal.summed.evidence > evidence:
         if evidence < threshold:
             notes.append(f"its harmonics together give a power of {signal.summed.power:.0f}")
         evidence = signal.summed.evidence
@@ -68,6 +80,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     return Candidate(
         **vars(solution),
         **_spin_down(solution),
+        **seen.columns,
         period=1 / solution.f,
         period_error=solution.f_error / solution.f**2,
         harmonic=signal.harmonic,
@@ -93,7 +106,10 @@ def _notes(box: SearchBox, fit: Solution, signal: Signal, tick: float) -> list[s
     if abs(fit.f - np.clip(fit.f, box.f_min, box.f_max)) > fit.f_error:
         why = f": the peak is harmonic {harmonic} of this spin" if harmonic > 1 else ""
         notes.append(f"outside the searched {box.f_min:g} to {box.f_max:g} Hz{why}")
-    if abs(fit.fdot - np.clip(fit.fdot, box.fdot_min, box.fdot_max)) > fit.fdot_error:
+    if (
+        abs(fit.fdot - np.clip(fit.fdot, box.fdot_min, box.fdot_max)) > fit.fdot_error
+        and not fit.timing
+    ):
         notes.append(f"outside the searched {box.fdot_min:g} to {box.fdot_max:g} Hz/s")
     if signal.aliases:
         step = np.abs(signal.aliases.offsets[:, F]).min() / harmonic

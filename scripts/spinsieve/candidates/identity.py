@@ -12,6 +12,7 @@ from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
 from spinsieve.candidates.summed import Summed, Summing
+from spinsieve.candidates.unsteady import unsteady
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.shortlist import Peak
@@ -92,6 +93,31 @@ def sum_harmonics(signal: Signal, summing: Summing, tried_as: int) -> None:
     signal.summed = top if top.power else None
     if faint and signal.own_evidence < top.evidence:
         signal.peak = top.as_peak(summing.climber.model, signal.peak, signal.harmonic)
+
+
+def as_unsteady(
+    signal: Signal, model: NoiseModel, lines: artefacts.Lines, threshold: float
+) -> bool:
+    """Whether `signal` is an unsteady detection. If so, it is identified anew as that."""
+    if model.orbit_near(signal.point[F]):
+        return False
+    if signal.box:
+        model = NoiseModel(model.space.with_box(signal.box), model.view, model.low_orbit)
+    if not (found := unsteady(model, signal.peak, threshold, signal.evidence >= threshold)):
+        return False
+    course = replace(found.course, evidence=max(found.course.evidence, signal.evidence))
+    steadied, point = course.steadied(model), np.array(found.peak.point)
+    new = Signal(found.peak, steadied.level(point), box=signal.box, course=course)
+    identify(new, Climber(steadied), steadied, lines, threshold)
+    if course.timing:
+        moved = new.point - point
+        if moved[F] > point[F] / 2:  # it is a mirror image, and so is its timing
+            return False
+        course = replace(course, timing=course.timing.plus(0, moved[F], moved[FDOT] / 2))
+        new.peak = new.peak._replace(point=found.peak.point)
+        new.course, new.harmonic = replace(found, course=course).named(new.harmonic, model)
+    vars(signal).update(vars(new))
+    return True
 
 
 def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:

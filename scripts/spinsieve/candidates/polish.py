@@ -26,6 +26,8 @@ def polished(
         sure: Whether the signal is so strong that it may leave the box.
     """
     space, point = climber.space, signal.point
+    if signal.course and signal.course.timing:  # it was fitted together with that
+        return point, _shown(climber, signal, point)
     limits: Limits = partial(space.limits_at, signal.peak.harmonic)
     anchored = np.zeros(len(point), bool)
     for term in space.terms:

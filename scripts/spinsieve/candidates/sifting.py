@@ -2,7 +2,8 @@
 
 The strongest peak is refined, judged against the noise, named and then removed from the weights.
 What is still strong after that is another signal. Parts of the box that a signal filled are
-searched again without it. Last come the peaks that pass only with their harmonics summed.
+searched again without it. Last come the signals that pass only as unsteady ones, or with their
+harmonics summed.
 """
 
 from collections.abc import Sequence
@@ -13,21 +14,26 @@ import numpy as np
 
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.echoes import flatten, is_harmonic, sideband_of
-from spinsieve.candidates.identity import identify, sum_harmonics
+from spinsieve.candidates.identity import as_unsteady, identify, sum_harmonics
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.summed import Summing
+from spinsieve.candidates.tracking import is_still_loud
 from spinsieve.kernels.direct import coherent_power
 from spinsieve.noise import orbit
 from spinsieve.periodicity.space import F
 from spinsieve.periodicity.templates import GATE
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.search.stretch_scan import scan_stretches
 
 # These bound the time that a source full of signals or of noise can take.
 _MAX_REMOVALS, _MAX_ROUNDS, _MAX_JUDGED = 16, 4, 48
 _MAX_ALIASES = 3  # peaks above the Nyquist frequency, where there is no end of them
 _MAX_HINTS = 4  # summed peaks that fall short, after which no weaker one is likely to pass
+_MAX_MISSES = 3  # peaks of one kind that are tracked in vain
+_STRETCH_SLACK = 6.0  # below the threshold, from where a peak in a part of the span is looked into
+_SAME_LINE = 1e-3  # the share of their frequency within which such peaks are taken for one
 _OVERTONES = 4
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _ROUGH_SHARE = 0.75  # the least share of the table's noise level that a peak's own is likely to be
@@ -47,7 +53,7 @@ class Sifter:
         self._noise: list[Signal] = []  # peaks that looked strong, until their noise was measured
         self._summed: list[Peak] = []  # put aside until the strong peaks are removed
         self._hints: list[Signal] = []  # those of them that fell short
-        self._removals = self._judged = 0
+        self._removals = self._judged = self._misses = 0
 
     def sift(self, shortlist: Shortlist, least: int) -> list[Signal]:
         """All signals above the threshold, and as many below it as make `least`."""
@@ -64,6 +70,9 @@ class Sifter:
             roots = again.roots + roots
             weak, strong, units = weak + again.weak, again.strong, again.crowded_units
 
+        self._misses = 0
+        if self._space.box.unsteady:
+            self._take_unsteady(shortlist.loud)
         self._take_summed()
         self._take_noise(least)
         self._take_weak([peak for peak in weak if not peak.summed], least)
@@ -94,19 +103,14 @@ class Sifter:
                 weak.append(peak)
                 continue
             signal = self._weighed(peak)
-            if signal.evidence < self._threshold:
+            if signal.evidence >= self._threshold:
+                self._identify(signal)
+            elif not self._follow(signal):  # a wandering pulsar looks like raised noise
                 self._noise.append(signal)
                 continue
-            self._identify(signal)
-            parent = self._parent(signal.peak, self._signals)
-            if parent:
-                parent.echoes += 1
-            else:
-                self._signals.append(signal)
-            owner = parent or signal
-            if owner.flag in _PERIODIC and not model.view.aliased:
-                strong = self._count_strong(peaks)
-                self._remove(signal)
+            strong, models = self._count_strong(peaks), self._models
+            owner = self._admit(signal)
+            if self._models is not models:
                 peaks, weak = self._measured(peaks + weak + [s.peak for s in self._noise]), []
                 self._noise = []
                 owner.echoes += max(strong - self._count_strong(peaks), 0)
@@ -132,10 +136,56 @@ class Sifter:
                 self._hints.append(signal)
                 continue
             self._identify(signal)
-            if not self._parent(signal.peak, self._signals):
-                self._signals.append(signal)
-            if signal.flag in _PERIODIC:
-                self._remove(signal)
+            self._admit(signal)
+
+    def _take_unsteady(self, loud: list[Peak]) -> None:
+        """Track the loud nodes of the first layers, and search parts of the span."""
+        for peak in loud:
+            model = self._models[peak.view]
+            if self._may_follow(peak) and (not self._removals or is_still_loud(model, peak)):
+                self._try_unsteady(peak)
+        self._misses, least = 0, self._threshold - _STRETCH_SLACK
+        peaks = [
+            peak
+            for view, model in enumerate(self._models)
+            for parts in self._search.plan.stretches * (not model.view.aliased)
+            for peak in scan_stretches(model, view, parts, least)
+        ]
+        tried: list[Peak] = []
+        for peak in sorted(peaks, reverse=True)[:_MAX_JUDGED]:
+            if all(abs(peak.point[F] / other.point[F] - 1) > _SAME_LINE for other in tried):
+                tried.append(peak)
+                self._try_unsteady(peak)
+
+    def _try_unsteady(self, peak: Peak) -> None:
+        signal = Signal(peak._replace(power=0.0, blocks=1))
+        if self._follow(signal):
+            self._admit(signal)
+
+    def _may_follow(self, peak: Peak) -> bool:
+        tries_left = self._space.box.unsteady and self._misses < _MAX_MISSES
+        return tries_left and not self._is_alias(peak) and self._lines.is_clear(peak.point[F])
+
+    def _follow(self, signal: Signal) -> bool:
+        """Whether a signal below the threshold passes it as an unsteady one, which it then is."""
+        if not self._may_follow(signal.peak) or self._parent(signal.peak, self._signals):
+            return False
+        found = as_unsteady(signal, self._models[signal.peak.view], self._lines, self._threshold)
+        self._misses += not found
+        return found
+
+    def _admit(self, signal: Signal) -> Signal:
+        """List a detection unless it is an echo, and remove it. Gives the signal that it is of."""
+        parent, model = self._parent(signal.peak, self._signals), self._models[signal.peak.view]
+        if self._space.box.unsteady and not (parent or signal.flag or signal.course):
+            as_unsteady(signal, model, self._lines, self._threshold)
+        if parent:
+            parent.echoes += 1
+        else:
+            self._signals.append(signal)
+        if (parent or signal).flag in _PERIODIC and not model.view.aliased:
+            self._remove(signal)
+        return parent or signal
 
     def _take_noise(self, least: int) -> None:
         """List peaks that only their noise keeps out; the best always, if the table passes it."""
@@ -232,8 +282,9 @@ class Sifter:
         if self._removals < _MAX_REMOVALS:
             self._removals += 1
             spin, self._climbers = signal.point / signal.harmonic, {}
+            without = signal.course.removed if signal.course else flatten
             self._models = [
-                (signal.dip and signal.dip.cut_from(model)) or flatten(model, spin)
+                (signal.dip and signal.dip.cut_from(model)) or without(model, spin)
                 for model in self._models
             ]
 
@@ -263,6 +314,8 @@ class Sifter:
         for signal in rivals:
             spin, periodic = signal.point / signal.harmonic, signal.flag in _PERIODIC
             if signal.flag == artefacts.WINDOW and self._is_overtone(peak, signal):
+                return signal
+            if signal.course and signal.course.crosses(self._space, point, spin, signal.harmonic):
                 return signal
             if periodic and signal.evidence >= self._threshold:
                 if is_harmonic(self._space, point, spin, steady=bool(signal.flag)):

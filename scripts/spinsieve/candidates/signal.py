@@ -7,6 +7,7 @@ import numpy as np
 from spinsieve.candidates.aliases import Aliases
 from spinsieve.candidates.dips import Dip
 from spinsieve.candidates.summed import Summed
+from spinsieve.candidates.unsteady import Course
 from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.level import POISSON, Level
 from spinsieve.search.shortlist import Peak
@@ -25,6 +26,7 @@ class Signal:
         aliases: Other counts of turns across the gaps that fit about as well.
         dip: Its shape, if it is one of eclipses or dropouts.
         summed: The top of all its harmonics together, where they are summed.
+        course: If it is unsteady. Its peak and level are then those of the steadied photons.
     """
 
     peak: Peak
@@ -36,6 +38,7 @@ class Signal:
     aliases: Aliases | None = None
     dip: Dip | None = None
     summed: Summed | None = None
+    course: Course | None = None
 
     @property
     def point(self) -> np.ndarray:
@@ -49,5 +52,10 @@ class Signal:
 
     @property
     def evidence(self) -> float:
-        """The same for its peak or its summed harmonics, whichever is the more unlikely."""
+        """The same for its peak or its summed harmonics, whichever is the more unlikely.
+
+        That of an unsteady signal comes from before its course was fitted.
+        """
+        if self.course:
+            return self.course.evidence
         return max(self.own_evidence, self.summed.evidence if self.summed else 0.0)

@@ -42,5 +42,11 @@ SCHEMA = pa.schema(
         column("noise_level"),
         column("note", kind=pa.string()),
         column("summed_power"),
+        column("behaviour", kind=pa.string()),
+        column("glitch_mjd", "d"),
+        column("glitch_step", "Hz"),
+        column("on_mjd_start", "d"),
+        column("on_mjd_stop", "d"),
+        column("timing", kind=pa.string()),
     ]
 )

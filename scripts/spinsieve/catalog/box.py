@@ -19,6 +19,7 @@ class SearchBox:
     Attributes:
         harmonics: Multiples of the spin at which to look for power.
         summed: Whether all harmonics are then summed, wherever one of those shows a peak.
+        unsteady: Whether pulsars may wander, glitch, or come and go.
         braking_min, braking_max: A range of f fddot / fdot^2, in place of one of fddot.
         position_error: The 95% ellipse to search, as two half axes and the angle of the first
             east of north, in degrees. None keeps to the catalog position.
@@ -37,6 +38,7 @@ class SearchBox:
     position_error: tuple[float, ...] | None = None
     position_is_exact: bool = False
     summed: bool = False
+    unsteady: bool = False
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "SearchBox":

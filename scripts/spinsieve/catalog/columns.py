@@ -42,6 +42,7 @@ BOX_COLUMNS = {
     "braking_min": "",
     "braking_max": "",
     "harmonics": "",
+    "unsteady": "",
 }
 SETTINGS = ("events", "orbit", "mjd_ref", *PHOTON_COLUMNS, *BOX_COLUMNS)
 _OPTIONAL = (*SETTINGS, *ELLIPSES[0])

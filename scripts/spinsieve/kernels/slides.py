@@ -133,8 +133,8 @@ class SlideScan:
         self._fixed = basis, weights, edges, targets, taps(), twiddles(size), places, scale
         self._local = threading.local()
 
-    def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:
-        """Rows of (origin, row, bin, F), for up to eight groups whose first rows start there."""
+    def powers(self, origins: np.ndarray) -> np.ndarray:
+        """Each block's part of F, as (blocks, frequencies, 8). The next call overwrites it."""
         local = self._local
         if not hasattr(local, "grid"):
             local.grid = new_grid(self._size + TAPS)
@@ -143,6 +143,12 @@ class SlideScan:
         # Spare lanes repeat a band, as zero frequency would give a flood of hits.
         centres = in_lanes(np.resize(origins, (LANES, origins.shape[1])) + self._to_centre)[0]
         _block_powers(centres, *self._fixed, local.grid, local.power)
+        return np.asarray(local.power.reshape(len(local.power), -1, LANES))
+
+    def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:
+        """Rows of (origin, row, bin, F), for up to eight groups whose first rows start there."""
+        self.powers(origins)
+        local = self._local
         while (count := _collect(local.power, self._starts, level, self._bins, local.hits)) == (
             _MOST_HITS
         ):

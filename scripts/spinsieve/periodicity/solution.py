@@ -22,3 +22,4 @@ class Solution:
     fddot_error: float = math.nan
     lon_error: float = math.nan
     lat_error: float = math.nan
+    timing: str = ""

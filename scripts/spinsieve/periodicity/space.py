@@ -145,4 +145,4 @@ class Space:
         fields = {"epoch_mjd": photons.mjd(photons.middle), "ra": photons.ra, "dec": photons.dec}
         for term in self.terms:
             fields |= term.fitted(photons, spin, covariance, photons.middle - self.origin)
-        return Solution(**{name: float(value) for name, value in fields.items()})
+        return Solution(timing="", **{name: float(value) for name, value in fields.items()})

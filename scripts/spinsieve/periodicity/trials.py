@@ -13,9 +13,11 @@ from statistics import NormalDist
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval, hermevander
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.blocks import centred
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.templates import SINGLES_SHARE
+from spinsieve.periodicity.unsteady import COHERENT_SHARE
 
 OWN_LEVEL = 0.05
 
@@ -45,9 +47,14 @@ def sigma(log10_p: float) -> float:
     return z
 
 
+def singles_share(box: SearchBox) -> float:
+    """The share of the false alarms that goes to single, coherent harmonics."""
+    return (SINGLES_SHARE if box.summed else 1) * (COHERENT_SHARE if box.unsteady else 1)
+
+
 def count_trials(space: Space, weights: np.ndarray) -> float:
     """Trials of all harmonics and all rows of `weights`."""
-    volumes, share = _volumes(space, weights), SINGLES_SHARE if space.box.summed else 1
+    volumes, share = _volumes(space, weights), singles_share(space.box)
     power = 30.0
     for _ in range(8):
         power = threshold(max(1.0, float(hermeval(math.sqrt(power), volumes))) / share)
@@ -61,18 +68,33 @@ def template_trials(space: Space, weights: np.ndarray, n_trials: float) -> list[
     """
     volumes = _volumes(space.with_box(replace(space.box, harmonics=(1,))), weights)
     root = math.sqrt(threshold(n_trials) + _HEADROOM + _TEMPLATE_HEADROOM)
-    return [float(x) for x in volumes * hermevander(root, len(volumes) - 1)[0] / n_trials]
+    allowed = n_trials * (COHERENT_SHARE if space.box.unsteady else 1)
+    return [float(x) for x in volumes * hermevander(root, len(volumes) - 1)[0] / allowed]
 
 
-def _volumes(space: Space, weights: np.ndarray) -> np.ndarray:
-    volumes = np.sum([_intrinsic_volumes(space, row) for row in weights], axis=0)
+def handicap(
+    space: Space, weights: np.ndarray, own: np.ndarray, edges: np.ndarray | None = None
+) -> float:
+    """What another statistic must have above F, if it had all false alarms to itself.
+
+    Args:
+        own, edges: Its weights, and its blocks.
+    """
+    n_trials = count_trials(space, weights[None])
+    root = math.sqrt(threshold(n_trials) + _HEADROOM)
+    return 2 * math.log(max(1.0, hermeval(root, _volumes(space, own[None], edges))) / n_trials)
+
+
+def _volumes(space: Space, weights: np.ndarray, edges: np.ndarray | None = None) -> np.ndarray:
+    edges = np.array([0, weights.shape[1]]) if edges is None else edges
+    volumes = np.sum([_intrinsic_volumes(space, row, edges) for row in weights], axis=0)
     return np.asarray(volumes / (2 * np.pi) ** (np.arange(len(volumes)) / 2))
 
 
-def _intrinsic_volumes(space: Space, weights: np.ndarray) -> np.ndarray:
+def _intrinsic_volumes(space: Space, weights: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The sizes of the region's faces of each dimension, measured by the metric."""
     mass = weights**2 / (weights @ weights)
-    residual = centred(space.basis, mass, np.array([0, len(mass)]))
+    residual = centred(space.basis, mass, edges)
     # From the triangular factor, as the metric itself would lose the near-degenerate directions.
     factor = _triangle(2 * np.pi * residual * np.sqrt(mass)[:, None])
     dimensions = space.basis.shape[1]

@@ -24,6 +24,7 @@ _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
 _SAME_PEAK = 1.5  # the mismatch up to which a leaf lies on the slope of a better one
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
+_LOUD_ROOTS = 0.1  # that noise gives in a search; each is tracked, which takes some 30 ms
 # Room in each unit and layer for a signal, beyond what noise needs: as many nodes as take about
 # 5 ms, within these bounds.
 _SPARE_NODES, _SPARE_TERMS = (256, 4096), 1e8
@@ -62,6 +63,8 @@ class Engine:
         score = -NormalDist().inv_cdf(min(_SPARE_ROOTS / roots, 0.5))
         spare = float(noises[plan.first].power(np.array(score)))
         self._level = min(self.strategy.rules[plan.first].threshold, spare)
+        self._noise = noises[plan.first]
+        self._loud = -NormalDist().inv_cdf(min(_LOUD_ROOTS / roots, 0.5))
         deeper = np.cumsum(plan.nodes[::-1])[::-1] / roots
         self._allowance = 3 * np.r_[deeper[1:], 0]
 
@@ -91,7 +94,7 @@ class Engine:
         nodes[plan.first] = count
 
         peaks = self._peaks(self._distinct(leaves, harmonic, _PEAKS_PER_UNIT), harmonic)
-        loud = bool(peaks) and peaks[0].power >= plan.threshold
+        detected = bool(peaks) and peaks[0].power >= plan.threshold
         if self._summer:
             most = int(allowance[-2]) // (2 * plan.tree.branching[-1])
             tops = self._distinct(leaves[leaves.values >= GATE * plan.threshold], harmonic, most)
@@ -100,7 +103,8 @@ class Engine:
         if len(self._layout) < 32:
             best = np.argsort(-roots.values, kind="stable")[:32]
         shortlist = Shortlist(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
-        if crowded or loud:
+        shortlist.loud = self._loud_roots(roots, harmonic)
+        if crowded or detected:
             shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
             shortlist.weak = peaks
@@ -111,6 +115,18 @@ class Engine:
         """The best leaf below a root, if it lies in the region."""
         leaf = self._walker.best_leaf(np.array(root.point), self._layout.plan.first)
         return self._peaks(self._distinct(leaf, root.harmonic, 1), root.harmonic)
+
+    def _loud_roots(self, roots: Nodes, harmonic: int) -> list[Peak]:
+        """The best of a unit, and the best at a quite different frequency."""
+        plan, found = self._layout.plan, list[Peak]()
+        while plan.box.unsteady and len(roots) and len(found) < 2:
+            best = roots.best(1)
+            if (score := float(self._noise.score(best.values)[0])) < self._loud:
+                break
+            peak = self._peaks(best, harmonic)[0]
+            found.append(peak._replace(power=score**2, blocks=plan.tree.blocks[plan.first]))
+            roots = roots[np.abs(roots.points[:, F] / peak.point[F] - 1) > 0.01]
+        return found
 
     def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:
         """The nodes of the first layer that are worth a look: no more than the best `most`."""

@@ -1,6 +1,7 @@
 """Works through many units: on threads, with progress, and so that a killed job can resume."""
 
 import logging
+import math
 import time
 from bisect import bisect_right
 from collections import deque
@@ -17,6 +18,7 @@ from spinsieve.errors import InputError
 from spinsieve.files.tables import read_json, write_json
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
+from spinsieve.periodicity.unsteady import BLOCK_CYCLES
 from spinsieve.search.engine import Engine
 from spinsieve.search.layout import Layout
 from spinsieve.search.parts import Part, parts_of
@@ -34,6 +36,7 @@ class _Piece:
     view: int
     part: Part
     layout: Layout
+    lookout: bool = False
 
 
 class Search:
@@ -62,6 +65,12 @@ class Search:
                 if near is None or part.holds(near[F], harmonic):
                     layout = Layout(part.space, part.weights(model), part.plan, near, harmonic)
                     pieces.append(_Piece(view, part, layout))
+            for each in plan.lookouts if near is None and not model.view.aliased else ():
+                slowest = BLOCK_CYCLES * each.tree.blocks[0] / model.span
+                space = model.space.within(*model.view.band).within(slowest, math.inf)
+                if space.bands():
+                    layout = Layout(space, model.weights, each)
+                    pieces.append(_Piece(view, Part(space, each), layout, lookout=True))
         return cls(models, plan, pieces, threads)
 
     def reweighted(self, models: list[NoiseModel]) -> "Search":
@@ -110,7 +119,10 @@ class Search:
     def _search(self, unit: int) -> Shortlist:
         index = bisect_right(self._starts, unit) - 1
         shortlist = self._engine(index).search(unit - self._starts[index], unit)
+        if self._pieces[index].lookout:
+            return Shortlist(loud=shortlist.loud, cpu_seconds=shortlist.cpu_seconds)
         if self.models[self._pieces[index].view].view.aliased:
+            shortlist.loud = []
             shortlist.crowded_units = []  # all that a second search found would be flagged
         return shortlist
 
@@ -126,7 +138,7 @@ class Search:
 
             plain = piece.part.octave is None and model.is_poisson
             summer = None
-            if (sums := self.plan.sums) and not model.view.aliased:
+            if (sums := self.plan.sums) and not (model.view.aliased or piece.lookout):
                 windowed = piece.part.octave is not None
                 summer = Summer(model, piece.view, sums, self.plan.threshold, windowed)
             self._engines[index] = Engine(

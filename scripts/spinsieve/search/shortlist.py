@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-_KEPT = {"weak": 32, "strong": 256, "roots": 32}
+_KEPT = {"weak": 32, "strong": 256, "roots": 32, "loud": 32}
 
 
 class Peak(NamedTuple):
@@ -18,6 +18,7 @@ class Peak(NamedTuple):
     view: int
     point: tuple[float, ...]
     summed: bool = False
+    blocks: int = 1
 
 
 @dataclass
@@ -29,12 +30,14 @@ class Shortlist:
         strong: The best peaks of `crowded_units`, which held a detection or had to leave nodes out.
             They are kept apart, so that one pulsar's echoes cannot crowd out everything else.
         roots: The best nodes of the first layer.
+        loud: Those that noise hardly gives, with their blocks and the square of their score.
         nodes: Observed in each layer.
     """
 
     weak: list[Peak] = field(default_factory=list)
     strong: list[Peak] = field(default_factory=list)
     roots: list[Peak] = field(default_factory=list)
+    loud: list[Peak] = field(default_factory=list)
     crowded_units: list[int] = field(default_factory=list)
     nodes: list[float] = field(default_factory=list)
     cpu_seconds: float = 0.0
@@ -60,7 +63,7 @@ class Shortlist:
     def from_dict(cls, values: dict[str, Any]) -> "Shortlist":
         """From `vars` of a shortlist, after a round trip through JSON."""
         peaks = {
-            name: [Peak(*row)._replace(point=tuple(row[3])) for row in values[name]]
+            name: [Peak(*row)._replace(point=tuple(row[3])) for row in values.get(name, [])]
             for name in _KEPT
         }
         return cls(**{**values, **peaks})

@@ -19,6 +19,7 @@ from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs, exhaustive
 from spinsieve.strategy.cache import family_for
 from spinsieve.strategy.estimate import MAX_BLOCKS, check_trials
+from spinsieve.strategy.lookouts import with_lookouts
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.population import for_real_shapes
 from spinsieve.strategy.pricing import entries, price_family
@@ -58,12 +59,20 @@ def weakest_kept(plan: Plan, share: float) -> float:
 
 def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choice:
     """Plan the search of `photons` under the `strategy` section of the config."""
-    paper = settings.method == "paper"
-    if paper:
+    if paper := settings.method == "paper":
         spin = box.f_min, box.f_max, box.fdot_min, box.fdot_max, box.harmonics
         box = SearchBox(*spin, position_is_exact=box.position_is_exact)
     photons = replace(photons, weights=searched_weights(views_of(photons, box)))
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
+    choice = _for_steady(photons, space, settings)
+    if not box.unsteady:
+        return choice
+    plan = with_lookouts(choice.plan, space, photons.weights, settings.max_cpu_seconds)
+    return replace(choice, plan=plan)
+
+
+def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> Choice:
+    box, paper = space.box, settings.method == "paper"
     n_trials = trials.count_trials(space, photons.weights)
     check_trials(n_trials)
     threshold = settings.threshold or trials.threshold(n_trials)

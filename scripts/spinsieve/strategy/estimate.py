@@ -10,8 +10,8 @@ from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
 from spinsieve.periodicity.space import FDOT, F, bands_of
 from spinsieve.periodicity.spacing import even_steps
-from spinsieve.periodicity.templates import SINGLES_SHARE
 from spinsieve.periodicity.terms import TERMS
+from spinsieve.periodicity.trials import singles_share
 from spinsieve.strategy import costs
 
 MAX_TRIALS = 1e30
@@ -53,7 +53,7 @@ def estimate(
     # A cell of the coherent grid holds about seven trials at the usual thresholds.
     bands = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
     n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in bands)
-    n_trials /= SINGLES_SHARE if box.summed else 1
+    n_trials /= singles_share(box)
     check_trials(n_trials)
     threshold = strategy.threshold or 2 * math.log(n_trials / 0.05)
     if box.summed:

@@ -27,6 +27,8 @@ class Plan:
         thinned: Whether the lightest photons are left out.
         sums: Where harmonics are summed, what that is worth.
         second: Where harmonic 2 has a plan of its own. `box` and `cpu_seconds` are then of both.
+        lookouts: First layers of shorter blocks, for pulsars that wander.
+        stretches: Into how many parts the span is cut, for pulsars that come and go.
     """
 
     box: SearchBox
@@ -42,6 +44,8 @@ class Plan:
     thinned: bool = False
     sums: Sums | None = None
     second: "Plan | None" = None
+    lookouts: list["Plan"] = field(default_factory=list)
+    stretches: list[int] = field(default_factory=list)
 
     def passes(self) -> list["Plan"]:
         """A plan for each walk of the tree."""
@@ -78,7 +82,8 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """As JSON values."""
         second = self.second and self.second.to_dict()
-        return {**asdict(self), "tree": self.tree.to_dict(), "second": second}
+        lookouts = [each.to_dict() for each in self.lookouts]
+        return {**asdict(self), "tree": self.tree.to_dict(), "second": second, "lookouts": lookouts}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Plan":
@@ -87,6 +92,7 @@ class Plan:
             "box": SearchBox.from_dict(values["box"]),
             "tree": Tree.from_dict(values["tree"]),
             "scan": Scan(**values["scan"]),
+            "lookouts": [cls.from_dict(each) for each in values.get("lookouts", [])],
             "sums": Sums(**values["sums"]) if values.get("sums") else None,
             "second": cls.from_dict(values["second"]) if values.get("second") else None,
         }

@@ -31,7 +31,7 @@ def plan_search(
 
     choice = choose(photons, box, settings)
     plan, warnings = choice.plan, cautions(photons, box) + _shortfalls(choice, settings)
-    if plan.box != replace(box, summed=plan.box.summed):
+    if plan.box != replace(box, summed=plan.box.summed, unsteady=plan.box.unsteady):
         warnings.append("The paper's set-up searches only the frequency and its drift.")
     return Planned(
         "ok",

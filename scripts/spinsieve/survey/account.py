@@ -73,7 +73,7 @@ def verdict(merged: Merged) -> list[str]:
 def _limit(source: Summary) -> list[str]:
     spins = f" from {source.upper_limit_f_min:.4g} to {source.upper_limit_f_max:.4g} Hz"
     return [
-        f"A sinusoid{spins * (source.upper_limit_f_min > 0)} has a pulsed fraction under "
+        f"A steady sinusoid{spins * (source.upper_limit_f_min > 0)} has a pulsed fraction under "
         f"{source.upper_limit:.2g} ({CONFIDENCE:.0%} confidence)."
     ] * (source.upper_limit > 0)
 

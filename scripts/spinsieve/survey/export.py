@@ -20,6 +20,8 @@ _NO_INTEGER = np.iinfo(np.int64).min
 def export_table(parquet: PathLike, as_csv: PathLike, as_fits: PathLike) -> None:
     """Write a survey table again in both formats."""
     table, metadata = read_table(parquet)
+    # FITS would pad every row to the longest solution, and the .par files hold them anyway.
+    table = table.select([name for name in table.column_names if name != "timing"])
     _write_csv(table, as_csv)
     _write_fits(table, metadata, as_fits)
 

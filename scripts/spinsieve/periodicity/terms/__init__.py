@@ -4,5 +4,6 @@ from spinsieve.periodicity.terms.second_derivative import SecondDerivative
 from spinsieve.periodicity.terms.sky import Sky
 from spinsieve.periodicity.terms.spin import Spin
 from spinsieve.periodicity.terms.term import Term
+from spinsieve.periodicity.terms.wander import Wander
 
-TERMS: tuple[type[Term], ...] = (Spin, SecondDerivative, Sky)
+TERMS: tuple[type[Term], ...] = (Spin, SecondDerivative, Sky, Wander)

@@ -1,0 +1,102 @@
+"""Pulsars that are on for only a part of the span: finds them, and when they were on."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from spinsieve.candidates.refine import Climber
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity import trials
+from spinsieve.periodicity.space import F
+from spinsieve.periodicity.unsteady import STRETCH_CYCLES, STRETCHES_SHARE
+
+_CELLS = 128  # of the span; stretches begin and end between them
+_LENGTHS = (64, 32, 16, 8, 4)  # in cells, of the stretches that can detect
+_STARTS = 4  # of such stretches, within the length of one
+_LEAST_PHOTONS = 10
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A signal's best part of the span.
+
+    Attributes:
+        power: The net F there, at `point`.
+        outside: The amplitude of the pulses at other times, over that within.
+    """
+
+    times: tuple[float, float]
+    point: np.ndarray
+    power: float
+    outside: float
+
+
+def within(model: NoiseModel, times: tuple[float, float]) -> NoiseModel:
+    """`model` with the photons between two times alone."""
+    time, origin = model.space.time, model.space.origin
+    weights = model.weights * ((time >= times[0]) & (time < times[1]))
+    exposure = model.view.exposure.without(
+        np.array([[-np.inf, times[0]], [times[1], np.inf]]) + origin
+    )
+    view = replace(model.view, weights=weights, exposure=exposure)
+    return NoiseModel(model.space, view, model.low_orbit)
+
+
+def best_stretch(
+    model: NoiseModel, point: np.ndarray, harmonic: int, needed: float
+) -> Stretch | None:
+    """Where the signal near `point` has the most power; None unless that is about `needed`."""
+    stretch = None
+    for _ in range(3):
+        cuts, sums, masses = _gathered(model, point)
+        powers = _powers(model, point, cuts, sums, masses)
+        first, last = np.unravel_index(powers.argmax(), powers.shape)
+        times = float(cuts[first]), float(cuts[last])
+        if not stretch and powers.max() < max(needed, 1):
+            return None
+        if stretch and stretch.times == times:
+            break
+        limits = partial(model.space.limits_at, harmonic)
+        point, power = Climber(within(model, times)).climb(point, limits)
+        inside, mass = sums[last] - sums[first], masses[last] - masses[first]
+        rest = max(masses[-1] - mass, 1e-9 * mass)
+        stretch = Stretch(times, point, power, abs((sums[-1] - inside) / rest / (inside / mass)))
+    return stretch
+
+
+def stretch_evidence(model: NoiseModel, point: np.ndarray) -> float:
+    """The F over the whole span that would be as significant as the best of some fixed stretches."""
+    cuts, sums, masses = _gathered(model, point)
+    powers = _powers(model, point, cuts, sums, masses)
+    ends = [(a, a + n) for n in _LENGTHS for a in range(0, _CELLS - n + 1, n // _STARTS)]
+    first, last = max(ends, key=powers.__getitem__)
+    if not powers[first, last]:
+        return 0.0
+    part = within(model, (cuts[first], cuts[last]))
+    level, tests = part.level(point), len(_LENGTHS) * _STARTS * _CELLS / (last - first)
+    handicap = trials.handicap(model.space, model.weights, part.weights)
+    evidence = level.evidence(float(powers[first, last]))
+    return evidence - handicap - 2 * math.log(tests / STRETCHES_SHARE)
+
+
+def _gathered(model: NoiseModel, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The times between the cells, and the net sum and the squared weights up to each."""
+    time = model.space.time
+    cuts = np.linspace(time[0], np.nextafter(time[-1], np.inf), _CELLS + 1)
+    masses = np.r_[0, np.cumsum(model.weights**2)][np.searchsorted(time, cuts)]
+    return cuts, np.r_[0, np.cumsum(model.binned_sums(point, cuts))], masses
+
+
+def _powers(
+    model: NoiseModel, point: np.ndarray, cuts: np.ndarray, sums: np.ndarray, masses: np.ndarray
+) -> np.ndarray:
+    """F from each cut to each later one; 0 with too few cycles or photons."""
+    counts = np.searchsorted(model.space.time[model.weights != 0], cuts)
+    cycles = point[F] * model.exposure.until(cuts)
+    enough = (counts - counts[:, None] >= _LEAST_PHOTONS) & (
+        cycles - cycles[:, None] >= STRETCH_CYCLES
+    )
+    mass = np.where(enough, masses - masses[:, None], np.inf)
+    return np.asarray(2 * np.abs(sums - sums[:, None]) ** 2 / mass)

@@ -1,0 +1,173 @@
+"""Follows a frequency through blocks of time, and says how unlikely that track is in noise.
+
+In each block, noise gives a power no heavier than exponential, whatever the weights. So a
+likelihood ratio that is averaged over tracks has a mean of at most 1, and exceeds x with a chance
+below 1/x.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinsieve.candidates.aliases import PLAUSIBLE, alias_reach
+from spinsieve.kernels.harmonics import binned_sums
+from spinsieve.kernels.tracks import likeliest_track, log_sum_of_tracks
+from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity import trials
+from spinsieve.periodicity.blocks import Noise, block_edges
+from spinsieve.periodicity.space import F
+from spinsieve.periodicity.unsteady import BLOCK_CYCLES, BLOCKS_SHARE
+from spinsieve.search.shortlist import Peak
+
+_MOST_BINS = 2**19  # in which aliases are looked for
+_JUMP = 2.75  # in 1 / block length; a fast wander is followed by smaller jumps
+_LOUD = 3.5  # in sigmas
+_BLOCKS = 2 ** np.arange(2, 11)
+_PHOTONS_PER_BLOCK = 4
+# How far a track may go: by the Doppler shift of the tightest orbits, or by this many cycles.
+_MOST_SHIFT, _MOST_CYCLES = 5e-3, 2**14
+_NOISE_STEPS = 64  # of 1 / block length to each side, over which a block's noise is measured
+_CLIP, _LEEWAY = (
+    8.6,
+    0.15,
+)  # in medians; and the excess of a block's level that is put down to chance
+_MOVES = np.array([0.68, 0.15, 0.01])  # by 0, 1 and 2 steps of 1 / (2 block lengths)
+# A faint pulsar in every block, and a bright one in half of them: its share of them, and its F.
+_KINDS = ((1.0, 2.0), (0.5, 16.0))
+
+
+@dataclass(frozen=True)
+class Track:
+    """The likeliest course of a signal's frequency.
+
+    Attributes:
+        cuts: The times between the blocks.
+        offsets: In Hz from the point that was followed.
+        powers: The F of each block there, over its noise level.
+        level: The noise level of most blocks.
+        strength: Twice the log of the likelihood ratio; comparable with F.
+    """
+
+    cuts: np.ndarray
+    offsets: np.ndarray
+    powers: np.ndarray
+    level: float
+    strength: float
+
+    @property
+    def length(self) -> float:
+        """Of a block."""
+        return float(self.cuts[1] - self.cuts[0])
+
+    @property
+    def gathered(self) -> float:
+        """The F that it would have, if its blocks were coherent."""
+        return float(np.sum(self.powers - 2 * (self.powers > 0))) * self.level
+
+    @property
+    def jumps(self) -> np.ndarray:
+        """The blocks that begin at a quite different frequency."""
+        return 1 + np.flatnonzero(np.abs(np.diff(self.offsets)) * self.length > _JUMP)
+
+    def evidence(self, model: NoiseModel) -> float:
+        """The F that one coherent harmonic would need to be as significant."""
+        edges, tests = block_edges(model.space.time, len(self.offsets)), len(_BLOCKS) * len(_KINDS)
+        handicap = trials.handicap(model.space, model.weights, model.weights, edges)
+        return self.strength - handicap - 2 * math.log(tests / BLOCKS_SHARE)
+
+
+def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | None:
+    """The track near `point`, at the best block length. None if no block would be long enough.
+
+    Args:
+        wide: Reach to the window's copies as well. Over many blocks a copy is always weaker than
+            the signal, though a wandering pulsar's highest coherent peak may be one.
+    """
+    f, span, time = point[F], model.span, model.space.time
+    photons = model.variance**2 / np.square(model.weights**2).sum()
+    # Only the blocks that are exposed need photons.
+    most = min(
+        f * span / BLOCK_CYCLES, photons / _PHOTONS_PER_BLOCK * span / model.exposure.seconds
+    )
+    if not len(counts := _BLOCKS[most >= _BLOCKS].tolist()) or model.orbit_near(f):
+        return None
+    reach = min(_MOST_SHIFT * f * span, _MOST_CYCLES)
+    if wide:
+        reach = max(reach, min(min(alias_reach(model), f / 8) * span, _MOST_BINS / 4))
+
+    def bins_for(blocks: int) -> int:
+        return int(2 ** math.ceil(math.log2(2 * max(reach, _NOISE_STEPS * blocks))))
+
+    cuts = np.linspace(time[0], np.nextafter(time[-1], np.inf), bins_for(counts[-1]) + 1)
+    sums = model.binned_sums(point, cuts)
+    masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][np.searchsorted(time, cuts)])
+    best = None
+    for blocks in reversed(counts):
+        sums = sums.reshape(bins_for(blocks), -1).sum(axis=1)
+        powers, level = _spectra(sums.reshape(blocks, -1), masses.reshape(blocks, -1).sum(axis=1))
+        middle, half = powers.shape[1] // 2, max(int(2 * reach / blocks), 8)
+        powers = powers[:, max(middle - half, 0) : middle + half + 1]
+        for kind in _KINDS:
+            ratios, logs = _ratios(powers, *kind)
+            strength = 2 * (log_sum_of_tracks(ratios, _MOVES, 1 / (2 * blocks)) + logs)
+            if best is None or strength > best[0]:
+                best = strength, powers, ratios, level, min(half, middle)
+    assert best
+    strength, powers, ratios, level, middle = best
+    blocks = len(powers)
+    places = likeliest_track(np.log(ratios), _MOVES, 1 / (2 * blocks))
+    offsets, own = (places - middle) * blocks / (2 * span), powers[np.arange(blocks), places]
+    return Track(cuts[:: len(masses) // blocks], offsets, np.nan_to_num(own), level, strength)
+
+
+def furthest_alias(model: NoiseModel, point: np.ndarray, track: Track) -> float:
+    """In Hz: of the copies of the whole track that have nearly as much power."""
+    time, blocks = model.space.time, len(track.offsets)
+    reach = min(alias_reach(model), point[F] / 4) * track.length
+    bins = min(2 ** math.ceil(math.log2(4 * reach + 1)), _MOST_BINS // blocks)
+    if bins < 16:
+        return 0.0
+    rows = np.searchsorted(time, np.linspace(track.cuts[0], track.cuts[-1], blocks * bins + 1))
+    turns = model.space.basis @ point + np.repeat(track.offsets, np.diff(rows[::bins])) * time
+    sums = binned_sums(turns, model.weights, 1, rows).reshape(blocks, bins)
+    masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][rows[::bins]])
+    steps = np.arange(-bins, bins + 1)
+    spectra = (
+        np.abs(np.fft.ifft(sums.astype(np.complex64), 4 * bins, norm="forward")[:, steps]) ** 2
+    )
+    powers = 2 / np.maximum(masses, 1e-9 * masses.max()) @ spectra / track.level
+    powers = (powers - 2 * np.count_nonzero(masses)) / np.sinc(steps / (4 * bins)) ** 2
+    # The track was chosen for its own noise, which gives it about 1 in each block.
+    least = max(powers[bins] - PLAUSIBLE - np.count_nonzero(masses), powers[bins] / 2)
+    rivals = np.abs(steps[powers > least]) / 4
+    return float(rivals[rivals > 1].max(initial=0)) / track.length
+
+
+def is_still_loud(model: NoiseModel, root: Peak) -> bool:
+    """Whether a node of a first layer stands out for these weights too."""
+    time, point = model.space.time, np.array(root.point)
+    sums = model.binned_sums(point, np.linspace(time[0], time[-1], root.blocks + 1))
+    power = model.power_of(sums).sum() / model.rough_level(point[F])
+    return bool(Noise.of(model.weights, block_edges(time, root.blocks)).score(power) > _LOUD)
+
+
+def _spectra(sums: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float]:
+    """F over the noise level, by block and offset, NaN in empty blocks; and the usual level."""
+    used, bins = masses > 1e-9 * masses.max(), sums.shape[1]
+    spectra = np.fft.ifft(sums[used].astype(np.complex64), 2 * bins, norm="forward")
+    powers = np.fft.fftshift(np.abs(spectra) ** 2, axes=1) * (2 / masses[used, None])
+    near = powers[:, bins - 2 * _NOISE_STEPS : bins + 2 * _NOISE_STEPS : 2]
+    own = np.minimum(near, _CLIP * np.median(near, axis=1, keepdims=True)).mean(axis=1) / 2
+    level = max(float(np.median(own)), 1.0)
+    result = np.full((len(sums), 2 * bins), np.nan)
+    result[used] = powers / np.maximum(level, own - _LEEWAY * level)[:, None]
+    return result, level
+
+
+def _ratios(powers: np.ndarray, share: float, signal: float) -> tuple[np.ndarray, float]:
+    """Likelihood ratios over a factor for each block, and the log of the product of those."""
+    exponents = np.nan_to_num(powers * (signal / (2 + signal) / 2) - math.log1p(signal / 2))
+    tops = exponents.max(axis=1, keepdims=True).clip(0)
+    ratios = share * np.exp(np.maximum(exponents - tops, -600)) + (1 - share) * np.exp(-tops)
+    return ratios, float(tops.sum())

@@ -1,0 +1,83 @@
+"""What an unsteady pulsar adds to a polynomial phase: glitches, and waves for its wandering."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from spinsieve.kernels.harmonics import fourier_series
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In turns, and in seconds after the epoch.
+
+    Attributes:
+        polynomial: The coefficients of 1, t, t^2 and t^3.
+        glitches: For each, its time, and its steps in phase, frequency and drift.
+        period: Of the slowest wave.
+        waves: For each multiple of its frequency, the amplitudes of the sine and the cosine.
+        pieces: The start and end of each stretch within which the turns are counted for sure.
+    """
+
+    polynomial: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    glitches: tuple[tuple[float, ...], ...] = ()
+    period: float = 1.0
+    waves: tuple[tuple[float, ...], ...] = ()
+    pieces: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def terms(self) -> int:
+        """How many numbers describe its glitches and waves."""
+        return 4 * len(self.glitches) + 2 * len(self.waves)
+
+    def turns(self, t: np.ndarray) -> np.ndarray:
+        """At each time."""
+        total = polyval(t, self.polynomial)
+        for at, *steps in self.glitches:
+            total += (t > at) * glitch_turns(t - at, steps)
+        if self.waves:
+            sines, cosines = np.array(self.waves).T
+            total += fourier_series(t / self.period, cosines - 1j * sines)
+        return np.asarray(total)
+
+    def frequency(self, t: np.ndarray) -> np.ndarray:
+        """The derivative of `turns`, in Hz."""
+        total = polyval(t, np.arange(1, 4) * self.polynomial[1:])
+        for at, _, step, drift in self.glitches:
+            total += (t > at) * (step + drift * (t - at))
+        if self.waves:
+            sines, cosines = np.array(self.waves).T
+            rates = 2 * np.pi * np.arange(1, len(sines) + 1) / self.period
+            total += fourier_series(t / self.period, rates * (sines + 1j * cosines))
+        return np.asarray(total)
+
+    def over(self, harmonic: int) -> "Timing":
+        """That of the spin, from that of one of its harmonics."""
+        return replace(
+            self,
+            polynomial=tuple(value / harmonic for value in self.polynomial),
+            glitches=tuple((at, *(x / harmonic for x in steps)) for at, *steps in self.glitches),
+            waves=tuple(tuple(x / harmonic for x in wave) for wave in self.waves),
+        )
+
+    def plus(self, *terms: float) -> "Timing":
+        """With these added to the first coefficients of the polynomial."""
+        total = np.array(self.polynomial) + np.pad(terms, (0, 4 - len(terms)))
+        return replace(self, polynomial=tuple(total.tolist()))
+
+    def to_text(self) -> str:
+        """As JSON."""
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_text(cls, text: str) -> "Timing":
+        """The inverse of `to_text`."""
+        return cls(**json.loads(text))
+
+
+def glitch_turns(since: np.ndarray, steps: Sequence[float]) -> np.ndarray:
+    """What steps in phase, frequency and drift have added, `since` seconds after them."""
+    return np.asarray(steps[0] + since * (steps[1] + since * steps[2] / 2))

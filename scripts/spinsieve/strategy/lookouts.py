@@ -1,0 +1,95 @@
+"""Cheap further scans for unsteady pulsars, as far as their cost is small beside the search.
+
+A first layer of short blocks shows a wandering pulsar anyway. Where its blocks are long, one with
+shorter blocks is scanned as well, and its nodes go no further. Parts of the span are scanned for
+pulsars that come and go.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinsieve.periodicity.space import FDOT, Space
+from spinsieve.periodicity.spacing import even_steps
+from spinsieve.periodicity.tree import metric_tree
+from spinsieve.periodicity.unsteady import BLOCK_CYCLES, STRETCH_CYCLES
+from spinsieve.strategy import costs
+from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.pricing import entries
+
+_BLOCKS = (128, 16)
+_PARTS = (30, 10, 3)  # with half overlaps, these keep half the power of any stretch from 2% up
+_SHARE, _MOST_SECONDS = 0.08, 5.0  # of the search's own time
+_SMALL_BOX_SECONDS = 0.6  # for a box that is searched in full, where nobody waits for the scans
+_SET_UP_SECONDS = 0.008
+
+
+@dataclass(frozen=True)
+class StretchGrid:
+    """The frequencies and drifts that one stretch of `length` seconds is searched at."""
+
+    length: float
+    low: float
+    step: float
+    bins: int
+    drifts: np.ndarray
+    scan: costs.Scan
+
+    @classmethod
+    def of(cls, space: Space, photons: int, parts: int) -> "StretchGrid | None":
+        """None if a stretch would have too few cycles."""
+        span = float(space.time[-1] - space.time[0])
+        if not (bands := space.bands()):
+            return None
+        drifts = np.array([space.bounds(*band)[:, FDOT] for band in bands])
+        sweep, length = np.abs(drifts).max() * span / 2, span / parts
+        low, high = max(bands[0][1] - sweep, STRETCH_CYCLES / length), bands[-1][2] + sweep
+        step, drift_step = even_steps(length, 1)
+        bins, rows = math.ceil((high - low) / step), max(math.ceil(np.ptp(drifts) / drift_step), 1)
+        if bins < 1 or rows > 1e6 or not (scan := costs.slide_scan(photons, parts + 1, bins, rows)):
+            return None
+        rates = drifts.min() + (np.arange(rows) + 0.5) / rows * np.ptp(drifts)
+        return cls(length, low, step, bins, rates, scan)
+
+    @property
+    def seconds(self) -> float:
+        """CPU time, for both sets of stretches."""
+        return 2 * self.scan.seconds * self.bins * len(self.drifts) + _SET_UP_SECONDS
+
+    def origins(self) -> np.ndarray:
+        """Where each band of each drift starts."""
+        starts = self.low + self.step * np.arange(0, self.bins, self.scan.bins)
+        return np.stack(np.meshgrid(starts, self.drifts), axis=-1).reshape(-1, 2)
+
+
+def with_lookouts(plan: Plan, space: Space, weights: np.ndarray, budget: float) -> Plan:
+    """`plan` with the scans that it can afford. `weights` has a row for each search of the box."""
+    first, span = min(plan.tree.blocks[each.first] for each in plan.passes()), np.ptp(space.time)
+    allowed = min(_SHARE * plan.cpu_seconds, _MOST_SECONDS)
+    if plan.tree.blocks[0] == 1:
+        allowed = max(allowed, _SMALL_BOX_SECONDS)
+    allowed = left = min(allowed, budget - plan.cpu_seconds)
+    lookouts, stretches = [], []
+    for blocks in _BLOCKS:
+        fast = space.within(BLOCK_CYCLES * blocks / span, math.inf)
+        if 4 * first <= blocks <= len(weights[0]) / 4 and fast.bands() and left > _SET_UP_SECONDS:
+            tree = metric_tree(space, weights[0], blocks)[0]
+            ways = entries(fast, weights[0], tree, 0)
+            if way := min(ways, key=lambda way: way.seconds, default=None):
+                seconds = len(weights) * (way.seconds + _SET_UP_SECONDS)
+                nodes = [way.roots] + [0.0] * len(tree.splits)
+                rules: list[list[tuple[float, int]]] = [[]] * len(tree.splits)
+                own = Plan(
+                    plan.box, tree, plan.threshold, 0, way.scan, rules, nodes, seconds, [], []
+                )
+                if seconds <= left:
+                    lookouts.append(own)
+                    left -= seconds
+    for parts in _PARTS:
+        grid = StretchGrid.of(space, len(weights[0]), parts)
+        if grid and len(weights) * grid.seconds <= left:
+            stretches.append(parts)
+            left -= len(weights) * grid.seconds
+    seconds = plan.cpu_seconds + allowed - left
+    return replace(plan, lookouts=lookouts, stretches=stretches, cpu_seconds=seconds)
