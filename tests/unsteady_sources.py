@@ -20,12 +20,19 @@ GRID = np.linspace(-0.5, 0.5, 2**14)  # in spans
 
 @dataclass(frozen=True)
 class Case:
-    """`f` is the spin at mid-span; `strength` the power over what the best simple test needs."""
+    """A search problem and its answer.
+
+    Attributes:
+        f: The spin at mid-span.
+        strength: The power, over what the best simple test needs.
+        odd_power: The F of harmonics 1 and 3. Without it, the pulse repeats twice a turn.
+    """
 
     photons: Photons
     box: SearchBox
     f: float
     strength: float
+    odd_power: float
     text: str
 
 
@@ -80,6 +87,10 @@ def shape_of(rng):
     return profile, *max(((h, amplitude(profile, h)) for h in (1, 2)), key=lambda x: x[1])
 
 
+def odd_share(profile, depth):
+    return (amplitude(profile, 1) ** 2 + amplitude(profile, 3) ** 2) / depth**2
+
+
 def trials_of(time, weights, box):
     return trials.count_trials(Space.of(Photons(time, weights[None]), box), weights[None])
 
@@ -94,8 +105,10 @@ def young(rng, rms=None, steps=None, strength=None):
         steps = list(zip(rng.uniform(-0.45, 0.45, count), log_uniform(rng, 1e-9, 3e-6, count)))
     span = np.ptp(time)
     extra = timing_noise(rng, rms) + sum(glitch(at, size * f * span) for at, size in steps)
-    low = f - rng.uniform(0.001, 0.009)
-    box = SearchBox(low, low + 0.01, fdot - 1e-13, fdot + 1e-13, (1, 2), summed=True, unsteady=True)
+    low = f - rng.uniform(0.0004, 0.0016)
+    box = SearchBox(
+        low, low + 0.002, fdot - 4e-14, fdot + 4e-14, (1, 2), summed=True, unsteady=True
+    )
     profile, harmonic, depth = shape_of(rng)
     need = needed_power(rng, harmonic * extra, trials_of(time, weights, box))
     full = 2 * depth**2 * weights.sum() ** 2 / (weights @ weights)
@@ -106,7 +119,8 @@ def young(rng, rms=None, steps=None, strength=None):
         f"{rms:.2g} turns rms, glitches {np.round(steps, 9).tolist()}, F {full * fraction**2:.0f}"
     )
     middle = f + np.gradient(extra, GRID)[len(GRID) // 2] / span
-    return Case(photons, box, middle, full * fraction**2 / need, text)
+    power = full * fraction**2
+    return Case(photons, box, middle, power / need, power * odd_share(profile, depth), text)
 
 
 def transient(rng, share=None, strength=None):
@@ -125,7 +139,8 @@ def transient(rng, share=None, strength=None):
     fraction = min(np.sqrt(need * (strength or log_uniform(rng, 2, 6)) / full), 1)
     photons = pulsed(rng, time, weights, f * time, f, fraction * on, profile)
     text = f"on for {share:.2f} of {window.span:.0f} s, F {full * fraction**2:.0f}"
-    return Case(photons, box, f, full * fraction**2 / need, text)
+    power = full * fraction**2
+    return Case(photons, box, f, power / need, power * odd_share(profile, depth), text)
 
 
 def draw(seed):

@@ -14,6 +14,8 @@ from proving_ground import CACHE, SIGMAS, STRONG, answer, share
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from unsteady_sources import draw
 
+ODD_POWER = 35  # from which odd harmonics show at p = 0.002 in 19 tries of 20
+
 
 def score(seed):
     case = draw(seed)
@@ -22,7 +24,8 @@ def score(seed):
     rows = answer(case.photons, case.box, CACHE).detections
     # Noise gives strays too, far from the spin and its multiples.
     rows = [row for row in rows if abs(row.f / case.f - round(2 * row.f / case.f) / 2) < 1e-3]
-    misses = [abs(row.f - case.f) / row.f_error for row in rows]
+    spins = case.f * np.array([1, 2] if case.odd_power < ODD_POWER else [1])
+    misses = [np.abs(row.f - spins).min() / row.f_error for row in rows]
     wrong = bool(rows) and min(misses) > SIGMAS
     if len(rows) != 1 or wrong:
         found = [f"{r.f:.9g} ± {r.f_error:.1g} F={r.power:.0f} {r.note}" for r in rows]

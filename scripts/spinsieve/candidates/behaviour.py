@@ -18,6 +18,9 @@ _NOTABLE_TURNS = 0.05  # rms
 # Timing noise looks like a wave of up to three cycles. So from each number of cycles on,
 # an orbit must explain this share of the wander.
 _ORBITS = {1.1: 0.998, 3.0: 0.97}
+# The ends of a stretch are fitted too, and it is often taken for longer than it is. In simulations
+# that makes the errors this much larger than its length says.
+_LOOSE_ENDS = 1.5
 _MOSTLY_ON = 0.8  # of the span
 
 
@@ -33,6 +36,8 @@ class Behaviour:
 def behaviour_of(fit: Solution, course: Course, harmonic: int, span: float) -> Behaviour:
     """For the solution of the steadied photons."""
     if course.on or not (course.timing and course.phases and len(course.phases.time) > 4):
+        errors = _LOOSE_ENDS * fit.f_error, _LOOSE_ENDS * fit.fdot_error
+        fit = replace(fit, f_error=errors[0], fdot_error=errors[1])
         on = _on(fit, course.on or (-span / 2, span / 2))
         return replace(on, columns={**on.columns, "behaviour": TRANSIENT})
     timing, time = course.timing.over(harmonic), course.phases.time

@@ -182,7 +182,14 @@ class Sifter:
         if parent:
             parent.echoes += 1
         else:
-            self._signals.append(signal)
+            # What passed as steady before may have been a piece of it.
+            others = [
+                s
+                for s in self._signals
+                if s.evidence > signal.evidence or not signal.crosses(s.point, self._space)
+            ]
+            signal.echoes += len(self._signals) - len(others)
+            self._signals = [*others, signal]
         if (parent or signal).flag in _PERIODIC and not model.view.aliased:
             self._remove(signal)
         return parent or signal
@@ -315,7 +322,7 @@ class Sifter:
             spin, periodic = signal.point / signal.harmonic, signal.flag in _PERIODIC
             if signal.flag == artefacts.WINDOW and self._is_overtone(peak, signal):
                 return signal
-            if signal.course and signal.course.crosses(self._space, point, spin, signal.harmonic):
+            if signal.crosses(point, self._space):
                 return signal
             if periodic and signal.evidence >= self._threshold:
                 if is_harmonic(self._space, point, spin, steady=bool(signal.flag)):

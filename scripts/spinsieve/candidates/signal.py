@@ -10,6 +10,7 @@ from spinsieve.candidates.summed import Summed
 from spinsieve.candidates.unsteady import Course
 from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.level import POISSON, Level
+from spinsieve.periodicity.space import Space
 from spinsieve.search.shortlist import Peak
 
 
@@ -44,6 +45,11 @@ class Signal:
     def point(self) -> np.ndarray:
         """The parameters at which the power was found."""
         return np.array(self.peak.point)
+
+    def crosses(self, point: np.ndarray, space: Space) -> bool:
+        """Whether it is unsteady, and one of its harmonics passes the frequency of `point`."""
+        spin = self.point / self.harmonic
+        return self.course is not None and self.course.crosses(space, point, spin, self.harmonic)
 
     @property
     def own_evidence(self) -> float:

@@ -45,7 +45,7 @@ class Timing:
 
     def frequency(self, t: np.ndarray) -> np.ndarray:
         """The derivative of `turns`, in Hz."""
-        total = polyval(t, np.arange(1, 4) * self.polynomial[1:])
+        total = polyval(t, np.arange(1, 4) * np.array(self.polynomial[1:]))
         for at, _, step, drift in self.glitches:
             total += (t > at) * (step + drift * (t - at))
         if self.waves:

@@ -7,14 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spinsieve.candidates.behaviour import STEADY
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.fold import H_HARMONICS, phases, power_plane
 from spinsieve.kernels.harmonics import binned_sums
+from spinsieve.periodicity.space import seconds_of
+from spinsieve.periodicity.timing import Timing
 from spinsieve.photons.data import Photons
 from spinsieve.report.style import BLUE, GREY, INK, PALE, RED, ShownFigure, styled
 from spinsieve.survey.source_result import Layer
 
 _MOST_DOTS = 4000
+_BLOCK_POWER, _SEEN_POWER, _MOST_BLOCKS = 30, 12, 100  # for frequency against time
 
 
 @styled
@@ -31,7 +35,11 @@ def candidate_figure(photons: Photons, candidate: Candidate, funnel: Sequence[La
     panels["B"].set_ylabel(since)
     _growth(panels["D"], turns, weights, days)
     panels["D"].set_xlabel(since)
-    _plane(panels["C"], photons, candidate)
+    if candidate.behaviour in ("", STEADY):
+        _plane(panels["C"], photons, candidate)
+    else:
+        _frequency(panels["C"], photons, candidate, turns)
+        panels["C"].set_xlabel(since)
     _funnel(panels["E"], funnel)
     return figure
 
@@ -100,6 +108,34 @@ def _plane(axes: Axes, photons: Photons, candidate: Candidate) -> None:
     axes.set_title(f"Power at harmonic {candidate.harmonic}")
     axes.set_xlabel(rf"$\Delta f$ ($10^{{{f_unit}}}$ Hz)")
     axes.set_ylabel(rf"$\Delta \dot f$ ($10^{{{fdot_unit}}}$ Hz/s)")
+
+
+def _frequency(axes: Axes, photons: Photons, candidate: Candidate, turns: np.ndarray) -> None:
+    """The spin in each block where the pulses show, and the solution; less its steady slowing."""
+    t, weights = seconds_of(photons, candidate), photons.weights[candidate.weight_setting]
+    timing, harmonic = Timing.from_text(candidate.timing or "{}"), candidate.harmonic
+    shown = np.nan_to_num([candidate.on_mjd_stop - candidate.on_mjd_start], nan=np.inf)[0] * 86400
+    blocks = candidate.net_power / _BLOCK_POWER * max(photons.span / shown, 1)
+    blocks = int(np.clip(blocks, 4, _MOST_BLOCKS))
+    length, cuts = photons.span / blocks, np.linspace(t[0], t[-1], 16 * blocks + 1)
+    rows = np.searchsorted(t, cuts)
+    sums = binned_sums(harmonic * turns, weights, 1, rows).reshape(blocks, 16)
+    steps = np.arange(-24, 25)  # of a sixteenth of a block's resolution
+    masses = np.diff(np.r_[0, np.cumsum(weights**2)][rows[::16]]) + 1e-300
+    powers = 2 * np.abs(np.fft.ifft(sums, 256, norm="forward")[:, steps]) ** 2 / masses[:, None]
+    seen, resolution = powers.max(axis=1) > _SEEN_POWER, 1 / (harmonic * length)
+    middles = cuts[8::16][seen]
+    offsets = timing.frequency(middles) + steps[powers.argmax(axis=1)][seen] / 16 * resolution
+    errors = np.sqrt(3 / powers.max(axis=1)[seen]) / np.pi * resolution
+
+    grid = np.linspace(t[0], t[-1], 1000)
+    line = timing.frequency(grid)
+    unit = math.floor(math.log10(max(np.ptp(line), resolution)))
+    axes.plot((grid - t[0]) / 86400, line / 10.0**unit, color=GREY, linewidth=0.8)
+    points = (middles - t[0]) / 86400, offsets / 10.0**unit, errors / 10.0**unit
+    axes.errorbar(*points, fmt=".", color=BLUE, markersize=3, linewidth=0.6)
+    axes.set(title="Frequency against time", xlim=(0, photons.span / 86400))
+    axes.set_ylabel(rf"$\Delta f$ ($10^{{{unit}}}$ Hz)")
 
 
 def _funnel(axes: Axes, layers: Sequence[Layer]) -> None:
