@@ -37,7 +37,7 @@ _GROUPS = np.array(
 _BRIGHTER = 1.35 ** np.arange(0.5, 15)
 # The kept power is that of pulsars with this share of the threshold in harmonic 1 or 2, which three
 # in four have. To keep 95% of the sharper ones too would take some five times as long.
-COUNTED_FROM = 0.65
+COUNTED_FROM = 2 / 3
 _POOLS = 80
 # A fit serves many sources. It takes them for this many photons, in a box of spin and drift.
 _USUAL_PHOTONS, _USUAL_TRIALS = 1000, (0.0, 0.0, 0.1)
