@@ -102,7 +102,9 @@ def young(rng, rms=None, steps=None, strength=None):
     f, fdot, rms = rng.uniform(4, 20), -rng.uniform(1, 3) * 1e-12, rms or log_uniform(rng, 0.3, 30)
     if steps is None:
         count = rng.integers(0, 3)
-        steps = list(zip(rng.uniform(-0.45, 0.45, count), log_uniform(rng, 1e-9, 3e-6, count)))
+        steps = list(
+            zip(rng.uniform(-0.45, 0.45, count), log_uniform(rng, 1e-9, 3e-6, count), strict=True)
+        )
     span = np.ptp(time)
     extra = timing_noise(rng, rms) + sum(glitch(at, size * f * span) for at, size in steps)
     low = f - rng.uniform(0.0004, 0.0016)

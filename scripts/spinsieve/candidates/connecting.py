@@ -19,7 +19,7 @@ _WINDOW_POWER = 16.0  # the F over which a phase is first measured: slips are th
 _FAINT = 0.25  # of the mean amplitude; where the pulses are weaker they are taken to be off
 _PERIOD = 1.25  # of the slowest wave, in spans; so that the two ends need not meet
 _MOST_WAVES, _MOST_GLITCHES = 64, 6
-_PER_TERM, _PER_GLITCH = 3.0, 30.0  # the chi-squared that a further term must gain
+_PER_TERM, _PER_GLITCH = 3.0, 25.0  # the chi-squared that a further term must gain
 _LOOSE = 30.0  # the prior on a wave's amplitude, in units of the whole wander
 _OUTLIER = 4.0  # in sigmas
 _EPOCHS = 48  # at which a small glitch is tried
@@ -194,12 +194,14 @@ class Connector:
         trust = np.minimum(1, _OUTLIER**2 / (misses**2 * phases.weights + 1e-300))
         phases = replace(phases, weights=phases.weights * trust)
         timing, cost = _least_squares(phases, epochs, most, span)
-        if len(epochs) < _MOST_GLITCHES and (timing.waves or timing.polynomial[3]):
-            at = _best_kink(phases, epochs, len(timing.waves) // 3, span)
+        cost, waves = cost - _PER_GLITCH, len(timing.waves)
+        worth = len(epochs) < _MOST_GLITCHES and (waves or timing.polynomial[3])
+        for count in sorted({0, waves // 4, waves // 2}) if worth else ():
+            at = _best_kink(phases, epochs, count, span)
             other, less = _least_squares(phases, [*epochs, at], most, span)
             alone = all(abs(at - epoch) > 2 * self._track.length for epoch in epochs)
-            if alone and less < cost - _PER_GLITCH and other.glitches[-1][2] > 0:
-                return other
+            if alone and less < cost and other.glitches[-1][2] > 0:
+                timing, cost = other, less
         return timing
 
     def _pieces(self, phases: Phases) -> tuple[tuple[float, ...], ...]:

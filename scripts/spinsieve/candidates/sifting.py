@@ -170,7 +170,14 @@ class Sifter:
         """Whether a signal below the threshold passes it as an unsteady one, which it then is."""
         if not self._may_follow(signal.peak) or self._parent(signal.peak, self._signals):
             return False
-        found = as_unsteady(signal, self._models[signal.peak.view], self._lines, self._threshold)
+        model, whole = self._models[signal.peak.view], self._search.models[signal.peak.view]
+        new = replace(signal)
+        found = as_unsteady(new, model, self._lines, self._threshold)
+        if found and new.course and model is not whole:
+            # Removing a bright pulsar piece by piece can leave power that was not there before.
+            found = new.course.steadied(whole).powers(new.point[None])[0] > new.peak.power / 2
+        if found:
+            vars(signal).update(vars(new))
         self._misses += not found
         return found
 

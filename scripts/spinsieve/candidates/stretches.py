@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from spinsieve.candidates.refine import Climber
+from spinsieve.events.intervals import contains
+from spinsieve.kernels.direct import coherent_power
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.space import F
@@ -16,6 +18,7 @@ _CELLS = 128  # of the span; stretches begin and end between them
 _LENGTHS = (64, 32, 16, 8, 4)  # in cells, of the stretches that can detect
 _STARTS = 4  # of such stretches, within the length of one
 _LEAST_PHOTONS = 10
+_LEAST_CYCLES = 24  # over which the photons must be as good as evenly spread
 
 
 @dataclass(frozen=True)
@@ -24,22 +27,26 @@ class Stretch:
 
     Attributes:
         power: The net F there, at `point`.
-        outside: The amplitude of the pulses at other times, over that within.
+        elsewhere: The amplitude of the pulses at other times, over that within.
     """
 
     times: tuple[float, float]
     point: np.ndarray
     power: float
-    outside: float
+    elsewhere: float
 
 
 def within(model: NoiseModel, times: tuple[float, float]) -> NoiseModel:
     """`model` with the photons between two times alone."""
-    time, origin = model.space.time, model.space.origin
-    weights = model.weights * ((time >= times[0]) & (time < times[1]))
-    exposure = model.view.exposure.without(
-        np.array([[-np.inf, times[0]], [times[1], np.inf]]) + origin
-    )
+    return outside(model, np.array([[-np.inf, times[0]], [times[1], np.inf]]))
+
+
+def outside(model: NoiseModel, cuts: np.ndarray) -> NoiseModel:
+    """`model` without the photons in these sorted intervals."""
+    if not len(cuts):
+        return model
+    weights = model.weights * ~contains(cuts, model.space.time)
+    exposure = model.view.exposure.without(cuts + model.space.origin)
     view = replace(model.view, weights=weights, exposure=exposure)
     return NoiseModel(model.space, view, model.low_orbit)
 
@@ -58,8 +65,10 @@ def best_stretch(
             return None
         if stretch and stretch.times == times:
             break
+        if not (part := within(model, times)).weights.sum() > 0:
+            return None
         limits = partial(model.space.limits_at, harmonic)
-        point, power = Climber(within(model, times)).climb(point, limits)
+        point, power = Climber(part).climb(point, limits)
         inside, mass = sums[last] - sums[first], masses[last] - masses[first]
         rest = max(masses[-1] - mass, 1e-9 * mass)
         stretch = Stretch(times, point, power, abs((sums[-1] - inside) / rest / (inside / mass)))
@@ -67,7 +76,7 @@ def best_stretch(
 
 
 def stretch_evidence(model: NoiseModel, point: np.ndarray) -> float:
-    """The F over the whole span that would be as significant as the best of some fixed stretches."""
+    """The F of a steady signal that is as significant as the best of some fixed stretches."""
     cuts, sums, masses = _gathered(model, point)
     powers = _powers(model, point, cuts, sums, masses)
     ends = [(a, a + n) for n in _LENGTHS for a in range(0, _CELLS - n + 1, n // _STARTS)]
@@ -75,10 +84,23 @@ def stretch_evidence(model: NoiseModel, point: np.ndarray) -> float:
     if not powers[first, last]:
         return 0.0
     part = within(model, (cuts[first], cuts[last]))
+    if not _is_spread(part, point):
+        return 0.0
     level, tests = part.level(point), len(_LENGTHS) * _STARTS * _CELLS / (last - first)
     handicap = trials.handicap(model.space, model.weights, part.weights)
-    evidence = level.evidence(float(powers[first, last]))
+    # Beside a burst the expected sum is itself unsure, so power must show without it too.
+    plain = coherent_power(point[None], model.space.basis, part.weights)[0]
+    evidence = level.evidence(float(min(powers[first, last], plain)))
     return evidence - handicap - 2 * math.log(tests / STRETCHES_SHARE)
+
+
+def _is_spread(model: NoiseModel, point: np.ndarray) -> bool:
+    """Whether the photons fall into many cycles. A burst alone has power at any frequency."""
+    used = np.flatnonzero(model.weights)
+    weights, cycles = model.weights[used], np.floor(model.space.basis[used] @ point)
+    by_cycle = np.add.reduceat(weights, np.flatnonzero(np.diff(cycles, prepend=np.inf)))
+    least = min(_LEAST_CYCLES, weights.sum() ** 2 / model.variance / 2)
+    return bool(weights.sum() ** 2 >= least * (by_cycle @ by_cycle))
 
 
 def _gathered(model: NoiseModel, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinsieve.candidates.aliases import PLAUSIBLE, alias_reach
+from spinsieve.events.intervals import merge
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.kernels.tracks import likeliest_track, log_sum_of_tracks
 from spinsieve.noise.model import NoiseModel
@@ -22,12 +23,13 @@ from spinsieve.search.shortlist import Peak
 
 _MOST_BINS = 2**19  # in which aliases are looked for
 _JUMP = 2.75  # in 1 / block length; a fast wander is followed by smaller jumps
+_SPOILT = 4.0  # times the usual noise level
 _LOUD = 3.5  # in sigmas
 _BLOCKS = 2 ** np.arange(2, 11)
 _PHOTONS_PER_BLOCK = 4
 # How far a track may go: by the Doppler shift of the tightest orbits, or by this many cycles.
-_MOST_SHIFT, _MOST_CYCLES = 5e-3, 2**14
-_NOISE_STEPS = 64  # of 1 / block length to each side, over which a block's noise is measured
+_MOST_SHIFT, _MOST_CYCLES = 5e-3, 15_000
+_NOISE_STEPS = 60  # of 1 / block length to each side, over which a block's noise is measured
 _CLIP, _LEEWAY = (
     8.6,
     0.15,
@@ -45,20 +47,31 @@ class Track:
         cuts: The times between the blocks.
         offsets: In Hz from the point that was followed.
         powers: The F of each block there, over its noise level.
-        level: The noise level of most blocks.
+        levels: Those levels.
         strength: Twice the log of the likelihood ratio; comparable with F.
     """
 
     cuts: np.ndarray
     offsets: np.ndarray
     powers: np.ndarray
-    level: float
+    levels: np.ndarray
     strength: float
 
     @property
     def length(self) -> float:
         """Of a block."""
         return float(self.cuts[1] - self.cuts[0])
+
+    @property
+    def level(self) -> float:
+        """The noise level of most blocks."""
+        return float(np.median(self.levels[self.powers > 0]))
+
+    @property
+    def noisy(self) -> np.ndarray:
+        """The starts and ends of the blocks that bursts or flares have spoilt."""
+        spoilt = np.flatnonzero(self.levels > _SPOILT * self.level)
+        return merge(np.c_[self.cuts[spoilt], self.cuts[spoilt + 1]])
 
     @property
     def gathered(self) -> float:
@@ -94,31 +107,38 @@ def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | 
         return None
     reach = min(_MOST_SHIFT * f * span, _MOST_CYCLES)
     if wide:
-        reach = max(reach, min(min(alias_reach(model), f / 8) * span, _MOST_BINS / 4))
+        reach = max(reach, min(min(alias_reach(model), f / 8) * span, _MOST_BINS / 3))
 
     def bins_for(blocks: int) -> int:
-        return int(2 ** math.ceil(math.log2(2 * max(reach, _NOISE_STEPS * blocks))))
+        return int(2 ** math.ceil(math.log2(2 * (max(reach, 4 * blocks) + _NOISE_STEPS * blocks))))
 
     cuts = np.linspace(time[0], np.nextafter(time[-1], np.inf), bins_for(counts[-1]) + 1)
-    sums = model.binned_sums(point, cuts)
-    masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][np.searchsorted(time, cuts)])
-    best = None
+    rows = np.searchsorted(time, cuts)
+    plain = binned_sums(model.space.basis @ point, model.weights, 1, rows)[:, 0]
+    expected = model.binned_expected(point, cuts)[:, 0]
+    # Beside a burst the expected sum is itself unsure, so power must show with and without it.
+    sums = np.array([plain, plain - expected] if expected.any() else [plain])
+    masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][rows])
+    tries: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
     for blocks in reversed(counts):
-        sums = sums.reshape(bins_for(blocks), -1).sum(axis=1)
-        powers, level = _spectra(sums.reshape(blocks, -1), masses.reshape(blocks, -1).sum(axis=1))
-        middle, half = powers.shape[1] // 2, max(int(2 * reach / blocks), 8)
-        powers = powers[:, max(middle - half, 0) : middle + half + 1]
+        sums = sums.reshape(len(sums), bins_for(blocks), -1).sum(axis=2)
+        half = max(int(2 * reach / blocks), 8)
+        in_blocks = sums.reshape(len(sums), blocks, -1), masses.reshape(blocks, -1).sum(axis=1)
+        powers, levels = _spectra(*in_blocks, half)
         for kind in _KINDS:
-            ratios, logs = _ratios(powers, *kind)
+            ratios, logs = _ratios(powers / levels, *kind)
             strength = 2 * (log_sum_of_tracks(ratios, _MOVES, 1 / (2 * blocks)) + logs)
-            if best is None or strength > best[0]:
-                best = strength, powers, ratios, level, min(half, middle)
-    assert best
-    strength, powers, ratios, level, middle = best
-    blocks = len(powers)
-    places = likeliest_track(np.log(ratios), _MOVES, 1 / (2 * blocks))
-    offsets, own = (places - middle) * blocks / (2 * span), powers[np.arange(blocks), places]
-    return Track(cuts[:: len(masses) // blocks], offsets, np.nan_to_num(own), level, strength)
+            tries = [max([*tries, (strength, powers, levels, ratios)], key=lambda each: each[0])]
+    strength, powers, levels, ratios = tries[0]
+    blocks, width = powers.shape
+    places = np.arange(blocks), likeliest_track(np.log(ratios), _MOVES, 1 / (2 * blocks))
+    return Track(
+        cuts[:: len(masses) // blocks],
+        (places[1] - width // 2) * blocks / (2 * span),
+        np.nan_to_num(powers / levels)[places],
+        levels[places],
+        strength,
+    )
 
 
 def furthest_alias(model: NoiseModel, point: np.ndarray, track: Track) -> float:
@@ -152,17 +172,22 @@ def is_still_loud(model: NoiseModel, root: Peak) -> bool:
     return bool(Noise.of(model.weights, block_edges(time, root.blocks)).score(power) > _LOUD)
 
 
-def _spectra(sums: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float]:
-    """F over the noise level, by block and offset, NaN in empty blocks; and the usual level."""
-    used, bins = masses > 1e-9 * masses.max(), sums.shape[1]
-    spectra = np.fft.ifft(sums[used].astype(np.complex64), 2 * bins, norm="forward")
-    powers = np.fft.fftshift(np.abs(spectra) ** 2, axes=1) * (2 / masses[used, None])
-    near = powers[:, bins - 2 * _NOISE_STEPS : bins + 2 * _NOISE_STEPS : 2]
-    own = np.minimum(near, _CLIP * np.median(near, axis=1, keepdims=True)).mean(axis=1) / 2
-    level = max(float(np.median(own)), 1.0)
-    result = np.full((len(sums), 2 * bins), np.nan)
-    result[used] = powers / np.maximum(level, own - _LEEWAY * level)[:, None]
-    return result, level
+def _spectra(sums: np.ndarray, masses: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:
+    """F and its noise level, by block and offset, `half` steps to each side. F is NaN in gaps."""
+    used, chunk = masses > 1e-9 * masses.max(), 4 * _NOISE_STEPS
+    chunks = 2 * math.ceil((half + 1) / chunk - 0.5) + 1
+    spectra = np.fft.ifft(sums[:, used].astype(np.complex64), 2 * sums.shape[2], norm="forward")
+    steps = np.arange(chunks * chunk) - chunks * chunk // 2
+    found = np.abs(spectra.take(steps, axis=2, mode="wrap")).min(axis=0) ** 2 * (
+        2 / masses[used, None]
+    )
+    near = found[:, ::2].reshape(len(found), chunks, -1)
+    own = np.minimum(near, _CLIP * np.median(near, axis=2, keepdims=True)).mean(axis=2) / 2
+    usual, wanted = np.maximum(np.median(own, axis=0), 1), np.abs(steps) <= half
+    powers, levels = np.full((len(used), 2 * half + 1), np.nan), np.ones((len(used), 2 * half + 1))
+    powers[used] = found[:, wanted]
+    levels[used] = np.repeat(np.maximum(usual, own - _LEEWAY * usual), chunk, axis=1)[:, wanted]
+    return powers, levels
 
 
 def _ratios(powers: np.ndarray, share: float, signal: float) -> tuple[np.ndarray, float]:

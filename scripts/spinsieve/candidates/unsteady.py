@@ -1,12 +1,12 @@
 """Whether a signal is steady, wanders or comes and goes; and its photons as if it were steady."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spinsieve.candidates.connecting import Connector, Phases
 from spinsieve.candidates.echoes import flatten
-from spinsieve.candidates.stretches import best_stretch, stretch_evidence, within
+from spinsieve.candidates.stretches import best_stretch, outside, stretch_evidence, within
 from spinsieve.candidates.tracking import Track, follow, furthest_alias
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise.exposure import Exposure
@@ -33,6 +33,7 @@ class Course:
         timing: In turns of the peak's harmonic, at a frequency of `f`.
         phases: The measurements that `timing` was fitted to.
         doubt: In Hz, how far away an alias fits about as well.
+        noisy: The intervals that were left out.
     """
 
     evidence: float
@@ -41,12 +42,14 @@ class Course:
     f: float = 1.0
     phases: Phases | None = None
     doubt: float = 0.0
+    noisy: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     def steadied(self, model: NoiseModel) -> NoiseModel:
         """`model` within the time that the signal is on, or by a clock that wanders with it."""
         if self.on:
             return within(model, self.on)
         assert self.timing
+        model = outside(model, self.noisy)
         space, exposure = model.space, model.view.exposure
         basis = space.basis.copy()
         basis[:, F] += self.timing.turns(space.time) / self.f
@@ -57,9 +60,9 @@ class Course:
 
     def removed(self, model: NoiseModel, spin: np.ndarray) -> NoiseModel:
         """As `flatten`."""
-        own = self.steadied(model)
-        if not own.weights.any():
+        if self.on and not model.weights[slice(*np.searchsorted(model.space.time, self.on))].any():
             return model
+        own = self.steadied(model)
         return model.reweighted(model.weights - own.weights + flatten(own, spin).weights)
 
     def crosses(self, space: Space, point: np.ndarray, spin: np.ndarray, harmonic: int) -> bool:
@@ -106,22 +109,24 @@ def unsteady(model: NoiseModel, peak: Peak, threshold: float, detected: bool) ->
     options: list[tuple[float, Found]] = []
 
     stretch = best_stretch(model, point, peak.harmonic, max(needed, threshold * level / 2))
-    if stretch and stretch.power > needed and (stretch.outside < _OFF or not detected):
+    if stretch and stretch.power > needed and (stretch.elsewhere < _OFF or not detected):
         course = Course(stretch_evidence(model, stretch.point), stretch.times)
         top = peak._replace(power=stretch.power, point=tuple(stretch.point.tolist()))
-        if course.evidence >= least:
+        if course.evidence >= max(least, 1):
             options.append((stretch.power + _LEAST_GAIN * level, Found(top, course)))
 
     track = follow(model, point)
     if track and track.strength >= threshold / 2 and track.gathered > needed:
         peak, track = _strongest(model, peak, track)
         if (evidence := track.evidence(model)) >= least:
-            connector = Connector(model, np.array(peak.point), track)
+            connector = Connector(outside(model, track.noisy), np.array(peak.point), track)
             timing = connector.aligned(connector.first_fit(), 2)
             power = float(connector.powers(timing, 1, 1)[0]) * track.level
             merit = power - 2 * timing.terms * track.level
             doubt = furthest_alias(model, np.array(peak.point), track)
-            course = Course(evidence, timing=timing, f=peak.point[F], doubt=doubt)
+            course = Course(
+                evidence, timing=timing, f=peak.point[F], doubt=doubt, noisy=track.noisy
+            )
             if merit > needed or not detected:
                 options.append((merit, Found(peak._replace(power=power), course, connector)))
     if not options:
