@@ -50,6 +50,7 @@ properties:
       braking_max: *optional_number
       sky: {type: boolean}
       unsteady: {type: boolean}
+      par: {type: [string, "null"]}
       min_photons: {type: integer, minimum: 2}
       candidates: &count {type: integer, minimum: 1}
       threads: *count

@@ -70,6 +70,8 @@ search:
   sky: true
   # Also look for pulsars that glitch, wander, or come and go, and give each one row.
   unsteady: true
+  # An ephemeris (.par file) whose binary orbit is removed. The spin is still searched.
+  par: null
   # A source with fewer photons is not searched.
   min_photons: 10
   # The least number of candidates that a source reports, significant or not.

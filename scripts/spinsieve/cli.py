@@ -27,6 +27,7 @@ _COLUMNS = {
     "fdot_min": "lowest drift in Hz/s",
     "fdot_max": "highest",
     "unsteady": "no, to leave out pulsars that glitch, wander, or come and go",
+    "par": "an ephemeris whose binary orbit is removed; its position serves if none is given",
     "position_error": "95%% radius in degrees to search the position in",
 }
 

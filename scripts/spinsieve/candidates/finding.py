@@ -18,6 +18,8 @@ from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.terms.known_orbit import in_orbit
+from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Shortlist
@@ -59,16 +61,19 @@ def load_kernels(plan: Plan) -> None:
 
 def prepare(photons: Photons, plan: Plan, threads: int = 1) -> Search:
     """The search of the whole box."""
+    photons = without_orbit(photons, plan.box.binary)
     space = Space.of(photons, plan.box, plan.tree.origin)
     return Search.of(noise_models(photons, space), plan, threads)
 
 
 def findings_of(photons: Photons, search: Search, shortlist: Shortlist, least: int = 5) -> Findings:
     """Sift a finished search."""
-    threshold = search.plan.threshold
+    threshold, binary = search.plan.threshold, search.plan.box.binary
+    photons = without_orbit(photons, binary)
     signals = Sifter(search, photons.info.dither_periods_s).sift(shortlist, least)
     climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
     rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
+    rows = [in_orbit(row, binary) for row in rows]
     order = np.argsort([row.log10_p_single for row in rows], kind="stable")
     ranked = [replace(rows[index], rank=rank) for rank, index in enumerate(order, start=1)]
     return Findings(ranked, *reach_of(search.models, signals, threshold))

@@ -47,6 +47,10 @@ SCHEMA = pa.schema(
         column("glitch_step", "Hz"),
         column("on_mjd_start", "d"),
         column("on_mjd_stop", "d"),
+        column("pb", "d"),
+        column("a1", "s"),
+        column("tasc", "d"),
+        column("binary", kind=pa.string()),
         column("timing", kind=pa.string()),
     ]
 )

@@ -20,6 +20,7 @@ class SearchBox:
         harmonics: Multiples of the spin at which to look for power.
         summed: Whether all harmonics are then summed, wherever one of those shows a peak.
         unsteady: Whether pulsars may wander, glitch, or come and go.
+        binary: A known orbit to remove, as `parfile` gives it.
         braking_min, braking_max: A range of f fddot / fdot^2, in place of one of fddot.
         position_error: The 95% ellipse to search, as two half axes and the angle of the first
             east of north, in degrees. None keeps to the catalog position.
@@ -39,6 +40,7 @@ class SearchBox:
     position_is_exact: bool = False
     summed: bool = False
     unsteady: bool = False
+    binary: str = ""
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "SearchBox":

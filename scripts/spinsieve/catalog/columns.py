@@ -43,6 +43,7 @@ BOX_COLUMNS = {
     "braking_max": "",
     "harmonics": "",
     "unsteady": "",
+    "par": "",
 }
 SETTINGS = ("events", "orbit", "mjd_ref", *PHOTON_COLUMNS, *BOX_COLUMNS)
 _OPTIONAL = (*SETTINGS, *ELLIPSES[0])

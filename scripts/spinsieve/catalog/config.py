@@ -42,6 +42,7 @@ def check_config(user: Mapping[str, Any]) -> tuple[Config, list[str]]:
             faults.append(f"{key}: {error}")
     for section, key in (
         (config, "catalog"),
+        (config["search"], "par"),
         (config["photons"], "ephemeris"),
         (config["strategy"], "cache"),
         (config["flags"], "known_pulsars"),

@@ -47,6 +47,10 @@ class Positions:
             )
         self.columns = [(first, first.cells()), (second, second.cells())]
 
+    def is_given(self, row: int) -> bool:
+        """Whether either cell is filled."""
+        return not all(is_blank(cells[row]) for _, cells in self.columns)
+
     def __call__(self, row: int) -> tuple[float, float]:
         """Raises ValueError with the cause and the remedy."""
         angles, faults = [], []

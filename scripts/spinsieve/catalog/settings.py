@@ -15,6 +15,7 @@ class PhotonSettings:
         ra, dec: ICRS degrees; NaN where barycentred times come without a position.
         orbit: Files, or `geocenter`.
         mjd_ref: As a whole day and a fraction.
+        proper_motion: Degrees a day in `ra` and `dec`, and the MJD at which those hold.
     """
 
     ra: float
@@ -36,6 +37,7 @@ class PhotonSettings:
     time_format: str | None
     bin_center: bool
     ephemeris: str | None
+    proper_motion: Sequence[float] | None = None
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "PhotonSettings":

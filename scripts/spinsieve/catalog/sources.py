@@ -18,9 +18,10 @@ from spinsieve.catalog.columns import (
 )
 from spinsieve.catalog.config import Config, check_config, schema
 from spinsieve.catalog.faults import raise_faults, suggest
-from spinsieve.catalog.files import expand, expand_orbit
+from spinsieve.catalog.files import expand, expand_orbit, locate
 from spinsieve.catalog.formats import read_user_table
-from spinsieve.catalog.positions import Ellipses, Positions
+from spinsieve.catalog.parfile import Ephemeris, read_par
+from spinsieve.catalog.positions import DEC, LATITUDE, LONGITUDE, RA, Ellipses, Positions
 from spinsieve.catalog.selection import select_rows
 from spinsieve.catalog.table import Column, Table, is_blank
 from spinsieve.catalog.units import read_number
@@ -87,6 +88,8 @@ def read_sources(
     """
     faults += misspelt_columns(table)
     names = _attempt(read_names, table, faults)
+    if table.find("par") or config["search"]["par"]:
+        placed &= any(table.find(*headings) for headings in (RA, DEC, LONGITUDE, LATITUDE))
     positions = _attempt(Positions, table, faults) if placed else lambda _: (math.nan, math.nan)
     if names is None or positions is None:
         return []
@@ -103,7 +106,7 @@ def read_sources(
     def read_cell(key: str, cell: str) -> Any:
         return _read_cell(key, cell, columns[key], table)
 
-    sources = []
+    sources, ephemeris = [], functools.cache(read_par)
     for row in rows:
         own: dict[str, Any] = {"ra": None, "dec": None, "position_error": None}
         wrong = {}
@@ -112,12 +115,22 @@ def read_sources(
                 own[key] = read_cell(key, cells[key][row])
             except (ValueError, InputError) as error:
                 wrong[key] = f"{columns[key].name}: {error}"
+        par = Ephemeris("", None, None)
         try:
-            own["ra"], own["dec"] = positions(row)
+            if path := own.get("par", config["search"]["par"]):
+                par = ephemeris(path)
+        except InputError as error:
+            wrong["par"] = f"par: {error}"
+        try:
+            given = isinstance(positions, Positions) and positions.is_given(row)
+            own["ra"], own["dec"] = positions(row) if given or not par.position else par.position
             own["position_error"] = ellipses(row)
         except ValueError as error:
             wrong["position"] = str(error)
         source = _describe(names[row], own, config)
+        # Only where there is one, so that other sources keep their stamps.
+        source["box"] |= {"binary": par.binary} if par.binary else {}
+        source["photons"] |= {"proper_motion": par.motion} if par.motion and not given else {}
         for keys, reason in conflicts(source["photons"] | source["box"]):
             if not own.keys().isdisjoint(keys) and wrong.keys().isdisjoint(keys):
                 wrong[keys[0]] = reason
@@ -140,6 +153,8 @@ def _read_cell(key: str, cell: str, column: Column, table: Table) -> Any:
     if key in ("events", "orbit"):
         patterns = [part.strip() for part in cell.split(";") if part.strip()]
         return (expand if key == "events" else expand_orbit)(patterns, Path(table.path).parent)
+    if key == "par":
+        return locate(cell.strip(), Path(table.path).parent)
     if key == "mjd_ref":
         # One float would round the epoch by up to 0.3 microseconds.
         mjd = Decimal(plain_number(cell, table.decimal))

@@ -99,6 +99,7 @@ LAT = Mission(
         **_SKY,
         "energy": Column("ENERGY"),
         "zenith": Column("ZENITH_ANGLE"),
+        "azimuth": Column("EARTH_AZIMUTH_ANGLE"),
         "classes": Column("EVENT_CLASS"),
     },
     energy_unit="mev",

@@ -40,6 +40,7 @@ class Events:
         units: A row for each of `unit_columns`, which tell a photon's chip or detector.
         part: Each photon's place in `parts`; None where there is only one.
         spacecraft: Geocentric position in light-seconds, shape (3, n), where the file gives it.
+        from_angles: Whether that was worked out from the angles to the zenith.
         instrument: Photons of different instruments are never the same photon.
         has_epoch: Whether the file itself states `clock.epoch`.
         dated: Whether the date is known at all.
@@ -59,6 +60,7 @@ class Events:
     parts: tuple[Part, ...] = (Part(),)
     part: np.ndarray | None = None
     spacecraft: np.ndarray | None = None
+    from_angles: bool = False
     instrument: str = ""
     has_epoch: bool = True
     dated: bool = True

@@ -22,4 +22,8 @@ class Solution:
     fddot_error: float = math.nan
     lon_error: float = math.nan
     lat_error: float = math.nan
+    pb: float = math.nan
+    a1: float = math.nan
+    tasc: float = math.nan
+    binary: str = ""
     timing: str = ""

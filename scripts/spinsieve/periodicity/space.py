@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -145,4 +146,5 @@ class Space:
         fields = {"epoch_mjd": photons.mjd(photons.middle), "ra": photons.ra, "dec": photons.dec}
         for term in self.terms:
             fields |= term.fitted(photons, spin, covariance, photons.middle - self.origin)
-        return Solution(timing="", **{name: float(value) for name, value in fields.items()})
+        numbers: dict[str, Any] = {name: float(value) for name, value in fields.items()}
+        return Solution(**numbers)

@@ -23,7 +23,7 @@ def needs_orbit(events: Events) -> bool:
     carries_it = "x" in events.mission.columns and (
         events.spacecraft is not None or not len(events)
     )
-    return events.clock.place == "spacecraft" and not carries_it
+    return events.clock.place == "spacecraft" and not (carries_it or events.from_angles)
 
 
 def batches(count: int) -> list[slice]:

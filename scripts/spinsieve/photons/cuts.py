@@ -15,6 +15,7 @@ from spinsieve.events.event_tables import EventTable, on_sky
 from spinsieve.events.notes import Notes
 from spinsieve.events.recorded import Events
 from spinsieve.events.weight_columns import check_weights, no_such_column
+from spinsieve.events.zenith import spacecraft_from
 from spinsieve.files.fits import Batch
 from spinsieve.photons.weights import psf_weights
 
@@ -22,6 +23,8 @@ ELSEWHERE = "outside the region or time range"
 OTHER_ENERGY = "outside the energy range"
 OTHER_CLASS = "of another event class"
 NEAR_LIMB = "near the Earth's limb"
+
+_ANGLES = ("ra", "dec", "zenith", "azimuth")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Cuts:
     Attributes:
         weights: `psf`, `none`, or a column in upper case.
         cone: Whether the mission's energy-dependent cone stands in for a radius.
+        from_angles: Whether the photons' angles must stand in for an orbit file.
     """
 
     towards: np.ndarray
@@ -42,6 +46,7 @@ class Cuts:
     class_bit: int | None
     weights: str
     mu: tuple[float, ...]
+    from_angles: bool
 
     @classmethod
     def of(cls, settings: PhotonSettings, source: EventTable, notes: Notes) -> "Cuts":
@@ -63,6 +68,9 @@ class Cuts:
             class_bit=_class_bit(settings.event_class, source, notes),
             weights=weights,
             mu=tuple(settings.mu),
+            from_angles=not settings.orbit
+            and source.clock.place == "spacecraft"
+            and source.columns.keys() >= set(_ANGLES),
         )
 
 
@@ -122,6 +130,7 @@ def select(
         units=arrays.get("units"),
         unit_columns=source.unit_columns,
         spacecraft=arrays.get("spacecraft"),
+        from_angles=cuts.from_angles,
         instrument=" ".join(str(table.header.get(key, "")) for key in ("INSTRUME", "DETNAM")),
         has_epoch=not source.mission.keywords,
         corrected_for=source.corrected_for,
@@ -175,12 +184,23 @@ def _outputs(batch: Batch, cuts: Cuts, source: EventTable) -> Batch:
         outputs["units"] = np.stack([batch[name].astype(np.int32) for name in source.unit_columns])
     if {"x", "y", "z"} <= batch.keys():
         outputs["spacecraft"] = np.stack([batch[axis] for axis in "xyz"]) / LIGHT_M_S
+    if cuts.from_angles:
+        outputs["spacecraft"] = spacecraft_from(*(batch[key] for key in _ANGLES))
+        if not (np.isfinite(outputs["spacecraft"]).all() and _varies(batch["azimuth"])):
+            raise InputError(
+                f"{source.table.path}: holds raw times, and its EARTH_AZIMUTH_ANGLE is not filled "
+                "in. Set `orbit` to the spacecraft file, or to `geocenter`."
+            )
     if cuts.weights == "psf":
         outputs["weights"] = psf_weights(batch["energy"], batch["offset"], cuts.mu)
     elif cuts.weights != "none":
         check_weights(source.table.path, cuts.weights, batch[cuts.weights], batch["row"])
         outputs["weights"] = batch[cuts.weights].astype(float)[None]
     return outputs
+
+
+def _varies(values: np.ndarray) -> bool:
+    return len(values) < 3 or bool(np.ptp(values) > 0)
 
 
 def _weighting(asked: str | None, source: EventTable, notes: Notes) -> str:

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
+from spinsieve.events.clocks import DAY_S
 from spinsieve.events.event_tables import EventTable, first_events
+from spinsieve.events.recorded import Events
 from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
 
@@ -31,3 +33,14 @@ def with_stated_position(settings: PhotonSettings) -> PhotonSettings:
                 "and it names no position. Give ra and dec."
             )
     return settings
+
+
+def at_their_date(settings: PhotonSettings, files: list[Events]) -> PhotonSettings:
+    """With the position carried by its proper motion to the middle of the photons."""
+    dated = [events for events in files if len(events) and events.dated]
+    if not (settings.proper_motion and dated):
+        return settings
+    days = [sum(e.clock.epoch) + e.time[end] / DAY_S for e in dated for end in (0, -1)]
+    east, north, epoch = settings.proper_motion
+    wait = float(min(days) + max(days)) / 2 - epoch
+    return replace(settings, ra=(settings.ra + east * wait) % 360, dec=settings.dec + north * wait)

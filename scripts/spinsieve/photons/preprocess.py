@@ -10,7 +10,7 @@ import numpy as np
 
 from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
-from spinsieve.events import sizes
+from spinsieve.events import sizes, zenith
 from spinsieve.events.clocks import DAY_S, Epoch, seconds_between
 from spinsieve.events.directions import direction, dot, separation
 from spinsieve.events.notes import Notes, name_files
@@ -22,7 +22,7 @@ from spinsieve.photons.barycenter import Ephemeris
 from spinsieve.photons.data import Observation, Photons
 from spinsieve.photons.detectors import covering, find_detectors
 from spinsieve.photons.from_files import orbit_tables, read_events
-from spinsieve.photons.position import NEEDS_POSITION, with_stated_position
+from spinsieve.photons.position import NEEDS_POSITION, at_their_date, with_stated_position
 from spinsieve.photons.repeats import without_repeats
 
 _HARMLESS_DELAY_S = 1e-5
@@ -56,12 +56,20 @@ def combine(
 ) -> Photons:
     """The photons that have passed the cuts: each once, barycentred, and in order."""
     _check_alike(files, settings)
+    settings = at_their_date(settings, files)
     epoch, info = _epoch(files), _describe(files, ephemeris)
     empty = [events for events in files if not len(events)]
     files = [events for events in files if len(events)]
     if files:
         _check_together(files, epoch, settings)
         files = list(without_repeats(files, notes))
+    if guessed := [events.path for events in files if events.from_angles]:
+        notes.warn(
+            name_files(guessed),
+            "no orbit file is named, so the spacecraft's position comes from the photons' own "
+            f"angles. Times are right to about {zenith.ERROR_S * 1e6:.0f} µs, and bad time "
+            "intervals are not cut",
+        )
     orbit, outages = _orbit(files, epoch, settings, orbit_index, notes), np.empty((0, 2))
     if orbit:
         files, outages = _on_orbit(files, orbit, epoch, settings, notes)

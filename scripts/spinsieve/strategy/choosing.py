@@ -61,7 +61,7 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     """Plan the search of `photons` under the `strategy` section of the config."""
     if paper := settings.method == "paper":
         spin = box.f_min, box.f_max, box.fdot_min, box.fdot_max, box.harmonics
-        box = SearchBox(*spin, position_is_exact=box.position_is_exact)
+        box = SearchBox(*spin, position_is_exact=box.position_is_exact, binary=box.binary)
     photons = replace(photons, weights=searched_weights(views_of(photons, box)))
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
     choice = _for_steady(photons, space, settings)

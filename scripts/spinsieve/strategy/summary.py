@@ -7,6 +7,7 @@ from typing import Any
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
 from spinsieve.periodicity.space import FDOT, F
+from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs
 from spinsieve.strategy.cautions import cautions
@@ -29,6 +30,7 @@ def plan_search(
     if photons.span == 0:
         return Planned("all photons have the same time", len(photons))
 
+    photons = without_orbit(photons, box.binary)
     choice = choose(photons, box, settings)
     plan, warnings = choice.plan, cautions(photons, box) + _shortfalls(choice, settings)
     if plan.box != replace(box, summed=plan.box.summed, unsteady=plan.box.unsteady):

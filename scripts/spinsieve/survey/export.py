@@ -21,7 +21,7 @@ def export_table(parquet: PathLike, as_csv: PathLike, as_fits: PathLike) -> None
     """Write a survey table again in both formats."""
     table, metadata = read_table(parquet)
     # FITS would pad every row to the longest solution, and the .par files hold them anyway.
-    table = table.select([name for name in table.column_names if name != "timing"])
+    table = table.select([name for name in table.column_names if name not in ("binary", "timing")])
     _write_csv(table, as_csv)
     _write_fits(table, metadata, as_fits)
 

@@ -16,6 +16,7 @@ from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import F, Space, turns_of
 from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, TRIED_AS, Sums, summed_powers
+from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
@@ -203,6 +204,7 @@ def inject_source(
     shape, rows = PROFILES[profile], []
     if strategy["status"] == "ok":
         plan = Plan.from_dict(strategy["plan"])
+        photons = without_orbit(photons, plan.box.binary)
         for fraction in fractions or _telling_fractions(photons, plan, shape):
             results = run_trials(photons, plan, fraction, shape, trials)
             share = float(np.mean([trial.found >= plan.threshold for trial in results]))

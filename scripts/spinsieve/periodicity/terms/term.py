@@ -144,6 +144,27 @@ class Term(ABC):
         """Its lines of a .par file. A key that starts with # is a comment."""
 
 
+class Unsearched(Term):
+    """A term that has no grid, and only adds to a solution's phases and to its .par file."""
+
+    size = 0
+
+    @classmethod
+    def is_asked(cls, box: SearchBox) -> bool:
+        return False
+
+    def columns(self, t: np.ndarray, photons: Photons | None) -> list[np.ndarray]:
+        return []
+
+    def bounds(self, band: Band) -> list[tuple[float, float]]:
+        return []
+
+    def fitted(
+        self, photons: Photons, spin: np.ndarray, covariance: np.ndarray, wait: float
+    ) -> dict[str, float]:
+        return {}
+
+
 def par_value(value: float, error: float) -> str:
     """A value to its last digit, with the fit flag and its uncertainty where it has one."""
     return f"{float(value)!r} 1 {error:.3g}" if 0 < error < math.inf else repr(float(value))

@@ -4,34 +4,15 @@ import math
 
 import numpy as np
 
-from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.solution import Solution
-from spinsieve.periodicity.terms.term import Band, Term, par_value
+from spinsieve.periodicity.terms.term import Unsearched, par_value
 from spinsieve.periodicity.timing import Timing
-from spinsieve.photons.data import Photons
 
 _DAY = 86_400
 
 
-class Wander(Term):
+class Wander(Unsearched):
     """A solution's `timing`. Its .par lines replace those of the polynomial."""
-
-    size = 0
-
-    @classmethod
-    def is_asked(cls, box: SearchBox) -> bool:
-        return False
-
-    def columns(self, t: np.ndarray, photons: Photons | None) -> list[np.ndarray]:
-        return []
-
-    def bounds(self, band: Band) -> list[tuple[float, float]]:
-        return []
-
-    def fitted(
-        self, photons: Photons, spin: np.ndarray, covariance: np.ndarray, wait: float
-    ) -> dict[str, float]:
-        return {}
 
     @staticmethod
     def turns(t: np.ndarray, solution: Solution) -> np.ndarray | float:
