@@ -124,6 +124,42 @@ def test_a_pulsar_that_is_on_for_a_while(share):
     assert row.f == pytest.approx(F, abs=3 * row.f_error)
 
 
+def test_a_pulsar_that_is_on_twice_is_neither_a_transient_nor_a_glitch():
+    time = even_times(np.random.default_rng(0), 8000, SPAN)
+    on = np.abs(time / SPAN - 0.48) > 0.33
+    box = replace(BOX, f_min=2.19, f_max=2.21, fdot_min=-1e-10)
+    (row,) = detections(source(0 * sources.GRID, 0.5 * on, time=time), box)
+    assert row.behaviour in ("steady", "wandering")
+    assert row.f == pytest.approx(F, abs=4 * row.f_error)
+
+
+def test_a_spin_that_changes_between_two_visits_is_unknown_in_between():
+    time = even_times(np.random.default_rng(0), 60_000, SPAN)
+    photons = source(sources.glitch(0, 1500), 0.4, time=time[np.abs(time / SPAN - 0.5) > 0.46])
+    (row,) = detections(photons)
+    assert row.behaviour == "wandering"
+    assert abs(row.f - (F + 750 / SPAN)) + 750 / SPAN < 3 * row.f_error < 4500 / SPAN
+
+
+@pytest.mark.parametrize(("cycles", "fraction"), [(-60, 0.3), (60, 0.95)])
+def test_a_glitch_down_and_a_very_bright_one(cycles, fraction):
+    (row,) = detections(source(sources.glitch(0.15, cycles), fraction, double))
+    assert (row.behaviour, row.harmonic * row.f) == ("glitch", pytest.approx(2 * F))
+    assert row.glitch_step == pytest.approx(cycles / SPAN, rel=0.02)
+
+
+def test_the_error_covers_the_many_aliases_of_visits_far_apart():
+    box, misses = replace(BOX, f_min=2.199, f_max=2.201, fdot_min=-1e-12), []
+    for seed in range(8):
+        time = even_times(np.random.default_rng(seed), 1500, 2e4) + np.array(
+            [[0], [2.6e6], [7.8e6]]
+        )
+        (row,) = detections(source(0 * sources.GRID, 0.4, seed=seed, time=time.ravel()), box)
+        misses.append((row.f - F) / row.f_error)
+        assert "alias" in row.note
+    assert 0.3 < np.sqrt(np.mean(np.square(misses))) < 1.6
+
+
 def test_a_steady_pulsar_beside_a_wandering_one_stays_apart():
     steady = source(0 * sources.GRID, 0.4, seed=1, f=2.21)
     rows = detections(photons_at(np.sort(np.r_[source(noise(3), 0.8).time, steady.time])))

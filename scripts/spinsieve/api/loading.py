@@ -12,6 +12,7 @@ from spinsieve.photons.preprocess import preprocess
 from spinsieve.photons.remedies import none_left
 
 _OF_PHOTONS = {"ra", "dec", "orbit", "mjd_ref"}
+_OF_A_SOURCE = {"position_error", "name", "events"}
 
 
 def load_photons(
@@ -34,8 +35,8 @@ def load_photons(
         orbit: For raw times: one or more spacecraft files, or "geocenter".
         weights: For files: a column's name, "psf" or "none". For times in memory: an array.
         good_times: For times in memory: pairs of start and stop, in the form of the times.
-        **settings: Keys of the config's `photons` section, such as `emin_kev`; and `mjd_ref`,
-            the MJD (TDB) at which an array's seconds are zero.
+        **settings: Keys of the config's `photons` section, such as `emin_kev`; `mjd_ref`, the
+            MJD (TDB) at which an array's seconds are zero; and `par`, for its position alone.
 
     Returns:
         Photons for `find_pulsars`. Their `time` is sorted, in barycentric seconds after the
@@ -45,7 +46,7 @@ def load_photons(
         InputError: If a file or a setting is wrong, or no photon is left.
     """
     of_a_search = {key for key in keyword_sections() if not is_about_photons(key)}
-    if misplaced := sorted(settings.keys() & (of_a_search | {"position_error", "name", "events"})):
+    if misplaced := sorted(settings.keys() & (of_a_search - {"par"} | _OF_A_SOURCE)):
         raise InputError(f"{misplaced[0]}: does not choose photons. Give it to find_pulsars.")
     keywords = {"ra": ra, "dec": dec, "orbit": orbit, **settings}
     return photons_of(events, weights, good_times, keywords)

@@ -54,6 +54,7 @@ def find_pulsars(
         name = Path(paths[0]).name
     source = source_from({"cache": user_cache(), **settings, "name": name})
     if not isinstance(photons, Photons):
+        choosing["par"] = settings.get("par")  # for its position
         photons = photons_of(photons, weights, good_times, choosing)
     elif late := [
         key

@@ -14,6 +14,7 @@ from spinsieve.candidates.fold import H_HARMONICS, h_of
 from spinsieve.candidates.refine import Climber
 from spinsieve.noise import orbit
 from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.blocks import block_edges, metric
 from spinsieve.periodicity.space import FDOT, F, Space
 
 PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
@@ -21,6 +22,7 @@ _SIGMAS = 3  # within which the quoted error puts every plausible alias
 _HARMONICS_MAY_GAIN = 20.0  # in F; an alias that is further behind in one harmonic is not tried
 _NEAR_TOP = 0.9
 MOST_TRIED = 12
+_VISITS = 16  # blocks, enough to part visits that are far apart
 _STEPS = 4  # of the map of peaks, in 1/T and in 4/T^2
 _MOST_BINS, _MOST_CELLS = 2**17, 2**20  # of that map; they bound the time taken
 
@@ -32,15 +34,18 @@ class Aliases:
     Attributes:
         offsets: From the best point, one row each.
         losses: How much less F each has, in units of the noise.
+        floor: The variance of the frequency, where there are more aliases than were tried.
     """
 
     offsets: np.ndarray
     losses: np.ndarray
+    floor: float = 0.0
 
     def variances(self) -> np.ndarray:
         """What the doubt adds to the variance of each parameter."""
         odds = np.exp(-self.losses / 2)
         spread = odds @ self.offsets**2 / (1 + odds.sum())
+        spread[F] = max(spread[F], self.floor)
         return np.maximum(spread, (np.abs(self.offsets).max(axis=0) / _SIGMAS) ** 2)
 
 
@@ -88,7 +93,12 @@ def best_alias(
     offsets = tops - tops[best]
     # Two starts may have ended on one peak.
     other = (powers > powers[best] - PLAUSIBLE) & (model.mismatch(offsets) > 1)
-    doubt = Aliases(offsets[other], powers[best] - powers[other]) if other.any() else None
+    floor = 0.0
+    if len(rivals) == MOST_TRIED and other.sum() > MOST_TRIED / 3:
+        # Then the visits alone fix the frequency, with no turns counted between them.
+        blocked = metric(space.basis, model.weights, block_edges(space.time, _VISITS))
+        floor = level / (float(model.powers(point[None])[0]) * blocked[F, F])
+    doubt = Aliases(offsets[other], powers[best] - powers[other], floor) if other.any() else None
     return starts[best], doubt
 
 

@@ -9,12 +9,14 @@ import numpy as np
 from spinsieve.candidates.connecting import Phases
 from spinsieve.candidates.unsteady import Course
 from spinsieve.periodicity.solution import Solution
+from spinsieve.periodicity.timing import Timing
 
 STEADY, WANDERING, GLITCH, TRANSIENT, ORBIT = "steady", "wandering", "glitch", "transient", "orbit"
 
 _DAY = 86_400
 _LARGEST_GLITCH = 1e-4  # of the spin; no known glitch is half as large
-_NOTABLE_TURNS = 0.05  # rms
+_LONG_GAP, _BESIDE, _NEAR_GLITCH = 0.2, 0.05, 0.01  # of the span
+_NOTABLE_CYCLES = 0.5  # in the span, for a wander of the frequency
 # Timing noise looks like a wave of up to three cycles. So from each number of cycles on,
 # an orbit must explain this share of the wander.
 _ORBITS = {1.1: 0.998, 3.0: 0.97}
@@ -42,10 +44,19 @@ def behaviour_of(fit: Solution, course: Course, harmonic: int, span: float) -> B
         return replace(on, columns={**on.columns, "behaviour": TRANSIENT})
     timing, time = course.timing.over(harmonic), course.phases.time
     weights, epochs = course.phases.weights, [glitch[0] for glitch in timing.glitches]
-    # Waves can stand in for part of a glitch, so its step is read off the whole frequency.
-    design, root = _lines(time, epochs, span), np.sqrt(weights)
-    lines = np.linalg.lstsq(design * root[:, None], timing.frequency(time) * root, rcond=None)[0]
-    wander = math.sqrt(np.average((timing.frequency(time) - design @ lines) ** 2, weights=weights))
+    # A jump is a glitch if the pulses were seen on both sides soon enough, and it is of that size.
+    epochs = [at for at in epochs if _gap_near(time, at, span) < _LONG_GAP * span]
+    while True:
+        lines, wander = _fitted_lines(timing, course.phases, epochs, span)
+        glitches = list(zip(lines[2::2].tolist(), epochs, strict=True))
+        epochs = [at for step, at in glitches if wander < abs(step) < _LARGEST_GLITCH * fit.f]
+        if len(epochs) == len(glitches):
+            break
+    # Where mid-span was not seen, or lies at a glitch, the spin may be that of either side.
+    reach = max(_gap_at(time, 0.0), _NEAR_GLITCH * span * bool(epochs))
+    sides = np.array([time[time <= 0].max(initial=time[0]), time[time >= 0].min(initial=time[-1])])
+    unseen = np.ptp(timing.frequency(sides)) / 2 if reach > _LONG_GAP * span else 0.0
+    unseen = max([unseen, *(abs(step) / 2 for step, at in glitches if abs(at) < reach)])
     middle = np.average(time, weights=weights)
     spread = math.sqrt(np.average((time - middle) ** 2, weights=weights))
     f, later = (_lines(np.array([0.0, 1.0]), epochs, span) @ lines).tolist()
@@ -58,20 +69,46 @@ def behaviour_of(fit: Solution, course: Course, harmonic: int, span: float) -> B
         fit,
         f=fit.f + f,
         fdot=fit.fdot + fdot,
-        f_error=math.hypot(f_error, wander * middle / spread, course.doubt / (2 * harmonic)),
+        f_error=math.hypot(
+            f_error, unseen, wander * middle / spread, course.doubt / (2 * harmonic)
+        ),
         fdot_error=math.hypot(np.nan_to_num(fit.fdot_error) * piece**2.5, wander / spread),
         fddot_error=math.nan,
         lon_error=math.nan,
         lat_error=math.nan,
         timing=timing.plus(-float(timing.turns(np.zeros(1))[0]), -f, -fdot / 2).to_text(),
     )
-    steps = zip(lines[2::2].tolist(), epochs, strict=True)
-    glitches = [(step, at) for step, at in steps if wander < step < _LARGEST_GLITCH * fit.f]
-    seen = _described(solution, glitches, course.phases, harmonic, wander, span)
+    seen = _described(
+        solution, glitches, course.phases, harmonic, max(wander, unseen * (not glitches)), span
+    )
     count = len(timing.pieces)
     pieces = [f"its turns are counted only within each of {count} pieces"] * (count > 1)
     alias = f"an alias {course.doubt / harmonic:.2g} Hz away fits about as well"
     return replace(seen, notes=seen.notes + pieces + [alias] * bool(course.doubt))
+
+
+def _gap_at(time: np.ndarray, at: float) -> float:
+    """The seconds between the two of `time` that lie around `at`."""
+    return float(time[time >= at].min(initial=np.inf) - time[time <= at].max(initial=-np.inf))
+
+
+def _gap_near(time: np.ndarray, at: float, span: float) -> float:
+    """The longest gap at or just beside `at`. A jump across one is dated at either of its ends."""
+    near = np.clip(at + _BESIDE * span * np.array([-1, 0, 1]), time[0], time[-1])
+    return max(_gap_at(time, each) for each in near)
+
+
+def _fitted_lines(
+    timing: Timing, phases: Phases, epochs: list[float], span: float
+) -> tuple[np.ndarray, float]:
+    """The coefficients of `_lines` for the frequency, and the rms about them.
+
+    Waves can stand in for part of a glitch, so its step is read off the whole frequency.
+    """
+    design, root = _lines(phases.time, epochs, span), np.sqrt(phases.weights)
+    spins = timing.frequency(phases.time)
+    lines = np.linalg.lstsq(design * root[:, None], spins * root, rcond=None)[0]
+    return lines, math.sqrt(np.average((spins - design @ lines) ** 2, weights=phases.weights))
 
 
 def _lines(time: np.ndarray, epochs: list[float], span: float) -> np.ndarray:
@@ -94,18 +131,20 @@ def _described(
         for step, at in sorted(steps, key=lambda glitch: glitch[1])
     ]
     if steps:
-        step, at = max(steps)
+        step, at = max(steps, key=lambda glitch: abs(glitch[0]))
         columns = {
             "behaviour": GLITCH,
             "glitch_mjd": fit.epoch_mjd + at / _DAY,
             "glitch_step": step,
         }
-    elif orbit := _orbit(phases, span):
+    elif np.diff(phases.time).max() < _LONG_GAP * span and (orbit := _orbit(phases, span)):
         columns, radius = {"behaviour": ORBIT}, orbit[1] / (harmonic * fit.f)
         period = f"{orbit[0] / 3600:.3g} h" if orbit[0] < 2 * _DAY else f"{orbit[0] / _DAY:.3g} d"
         notes.append(f"it wanders like an orbit of {period} and {radius:.2g} light-seconds")
-    if columns["behaviour"] == WANDERING or (steps and wander * span > 10 * _NOTABLE_TURNS):
+    if columns["behaviour"] != ORBIT and wander * span > _NOTABLE_CYCLES:
         notes.append(f"its spin wanders by {wander:.1g} Hz")
+    elif columns["behaviour"] == WANDERING:
+        notes.append("its phase wanders or jumps")
     if phases.time[-1] - phases.time[0] < _MOSTLY_ON * span:
         on = _on(fit, (phases.time[0], phases.time[-1]))
         columns, notes = columns | on.columns, notes + on.notes

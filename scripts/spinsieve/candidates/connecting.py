@@ -257,8 +257,12 @@ def _best_kink(phases: Phases, epochs: list[float], waves: int, span: float) -> 
     """The time at which a step in frequency fits best, beside a few waves."""
     root = np.sqrt(phases.weights)[:, None]
     known = np.linalg.qr(_design(phases.time, epochs, waves, span) * root)[0]
-    tries = np.quantile(phases.time, np.linspace(0.05, 0.95, _EPOCHS))
-    ramps = np.subtract.outer(phases.time, tries).clip(0) / span * root
-    ramps -= known @ (known.T @ ramps)
-    gains = (phases.turns * root[:, 0]) @ ramps / (np.linalg.norm(ramps, axis=0) + 1e-9)
-    return float(tries[gains.argmax()])
+    ends = np.quantile(phases.time, [0.05, 0.95])
+    for _ in range(2):  # a bright pulsar needs the second, finer round
+        tries = np.linspace(ends[0], ends[1], _EPOCHS)
+        ramps = np.subtract.outer(phases.time, tries).clip(0) / span * root
+        ramps -= known @ (known.T @ ramps)
+        gains = (phases.turns * root[:, 0]) @ ramps / (np.linalg.norm(ramps, axis=0) + 1e-9)
+        best = float(tries[gains.argmax()])
+        ends = best + np.array([-1, 1]) * (tries[1] - tries[0])
+    return best

@@ -112,7 +112,9 @@ def _notes(box: SearchBox, fit: Solution, signal: Signal, tick: float) -> list[s
     ):
         notes.append(f"outside the searched {box.fdot_min:g} to {box.fdot_max:g} Hz/s")
     if signal.aliases:
-        step = np.abs(signal.aliases.offsets[:, F]).min() / harmonic
+        # Some aliases differ in drift alone.
+        steps = np.sort(np.abs(signal.aliases.offsets[:, F])) / harmonic
+        step = steps[np.argmax(steps > steps[-1] / 100)]
         notes.append(f"turns across the gaps are uncertain: the next alias is {step:.2g} Hz away")
     if tick and not signal.flag and fit.f < (mirror := 1 / tick - fit.f) <= box.f_max:
         notes.append(f"frames of {tick:.3g} s cannot tell it from {mirror:.6g} Hz and faster spins")

@@ -83,6 +83,13 @@ class Track:
         """The blocks that begin at a quite different frequency."""
         return 1 + np.flatnonzero(np.abs(np.diff(self.offsets)) * self.length > _JUMP)
 
+    def shows_outside(self, times: tuple[float, float]) -> bool:
+        """Whether the blocks away from these times would detect the signal, given its spin."""
+        away = (self.cuts[1:] < times[0] - self.length) | (self.cuts[:-1] > times[1] + self.length)
+        powers = self.powers[away & (self.powers > 0)]
+        # A free track finds a mean of 4 in noise, and one jump some 25 more.
+        return bool(np.sum(powers - 4) > 25 + 8 * math.sqrt(len(powers)))
+
     def evidence(self, model: NoiseModel) -> float:
         """The F that one coherent harmonic would need to be as significant."""
         edges, tests = block_edges(model.space.time, len(self.offsets)), len(_BLOCKS) * len(_KINDS)

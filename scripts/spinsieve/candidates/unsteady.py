@@ -20,7 +20,8 @@ from spinsieve.search.shortlist import Peak
 _LEAST_SHARE, _LEAST_GAIN = 0.1, 25.0
 _OFF = 0.3  # pulses with less than this share of their amplitude are off
 _NEAR_CYCLES = 10
-_PARTS, _ODD_POWER = 8, 62.5  # p = 0.001 for two harmonics in each part
+# For two harmonics in each part: p = 1e-6, or 1e-4 where strong pulses make their noise uneven.
+_PARTS, _ODD_POWER = 8, 86.0
 
 
 @dataclass(frozen=True)
@@ -109,13 +110,15 @@ def unsteady(model: NoiseModel, peak: Peak, threshold: float, detected: bool) ->
     options: list[tuple[float, Found]] = []
 
     stretch = best_stretch(model, point, peak.harmonic, max(needed, threshold * level / 2))
+    track = follow(model, point)
+    if stretch and track and track.shows_outside(stretch.times):
+        stretch = None
     if stretch and stretch.power > needed and (stretch.elsewhere < _OFF or not detected):
         course = Course(stretch_evidence(model, stretch.point), stretch.times)
         top = peak._replace(power=stretch.power, point=tuple(stretch.point.tolist()))
         if course.evidence >= max(least, 1):
             options.append((stretch.power + _LEAST_GAIN * level, Found(top, course)))
 
-    track = follow(model, point)
     if track and track.strength >= threshold / 2 and track.gathered > needed:
         peak, track = _strongest(model, peak, track)
         if (evidence := track.evidence(model)) >= least:

@@ -80,10 +80,10 @@ def _word_or_list(value: Any, word: Rule, items: Rule, decimal: str) -> Any:
     parts = _split(value, items["items"], decimal)
     if [str(part).lower() for part in parts] == [word["const"]]:
         return word["const"]
-    try:
-        return read_value(value, items, decimal)
-    except ValueError as error:
-        raise ValueError(f"{error} Give a list such as [1, 2], or {word['const']}.") from error
+    if any(re.search(r"[A-Za-z]{2}", str(part)) for part in parts):
+        found = repr(value)[:60]
+        raise ValueError(f"must be a list such as [1, 2], or {word['const']}, but is {found}.")
+    return read_value(value, items, decimal)
 
 
 def _coerce(value: Any, rule: Rule, decimal: str) -> Any:
