@@ -124,7 +124,10 @@ def read_sources(
         try:
             given = isinstance(positions, Positions) and positions.is_given(row)
             own["ra"], own["dec"] = positions(row) if given or not par.position else par.position
-            own["position_error"] = ellipses(row)
+            # A timing position needs no search.
+            own["position_error"] = ellipses(row) or (
+                [0.0] * 3 if par.position and not given else None
+            )
         except ValueError as error:
             wrong["position"] = str(error)
         source = _describe(names[row], own, config)

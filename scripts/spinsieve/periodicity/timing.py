@@ -7,8 +7,6 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from spinsieve.kernels.harmonics import fourier_series
-
 
 @dataclass(frozen=True)
 class Timing:
@@ -40,7 +38,7 @@ class Timing:
             total += (t > at) * glitch_turns(t - at, steps)
         if self.waves:
             sines, cosines = np.array(self.waves).T
-            total += fourier_series(t / self.period, cosines - 1j * sines)
+            total += _series(t / self.period, cosines - 1j * sines)
         return np.asarray(total)
 
     def frequency(self, t: np.ndarray) -> np.ndarray:
@@ -51,7 +49,7 @@ class Timing:
         if self.waves:
             sines, cosines = np.array(self.waves).T
             rates = 2 * np.pi * np.arange(1, len(sines) + 1) / self.period
-            total += fourier_series(t / self.period, rates * (sines + 1j * cosines))
+            total += _series(t / self.period, rates * (sines + 1j * cosines))
         return np.asarray(total)
 
     def over(self, harmonic: int) -> "Timing":
@@ -81,3 +79,10 @@ class Timing:
 def glitch_turns(since: np.ndarray, steps: Sequence[float]) -> np.ndarray:
     """What steps in phase, frequency and drift have added, `since` seconds after them."""
     return np.asarray(steps[0] + since * (steps[1] + since * steps[2] / 2))
+
+
+def _series(turns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    # Jobs that only plan a search must not pay for importing Numba.
+    from spinsieve.kernels.harmonics import fourier_series
+
+    return fourier_series(turns, coefficients)
