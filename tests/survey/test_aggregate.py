@@ -21,7 +21,7 @@ def merged(folder, sources, frequencies=(), stamps=None, partial=False):
     """`sources` gives each name's declination, frequency and power."""
     roster = []
     for name, (dec, f, power) in sources.items():
-        fields = dict.fromkeys(SCHEMA.names, 0) | {"source": name, "flag": "", "note": ""}
+        fields = {f.name: "" if f.type == "string" else 0 for f in SCHEMA} | {"source": name}
         fields |= {"f": f, "dec": dec, "power": power, "harmonic": 1}
         row = Candidate(**fields | {"log10_p_single": -power / 2 / math.log(10)})
         known = {"source": name, "ra": 0, "dec": dec, "span_s": 1e6, "mission": "Fermi-LAT"}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spinsieve.candidates.ledger import GRID_SHARE
 from spinsieve.candidates.refine import Climber, refined
-from spinsieve.candidates.sifting import GRID_SHARE
 from spinsieve.candidates.summed import Summing
 from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
