@@ -26,9 +26,14 @@ def take_summed(ledger: Ledger, peaks: list[Peak]) -> list[Signal]:
     """
     hints: list[Signal] = []
     likely = [peak for peak in peaks if peak.power >= GRID_SHARE * ledger.threshold]
-    # What a signal's removal has taken below the gate was its echo.
+    # What a signal's removal has taken below the gate was its echo. What passes the threshold in
+    # one harmonic, with or without the signals, has been judged already.
     gate = GRID_SHARE * GATE * ledger.threshold
-    left = {peak.point for peak in ledger.measured(likely) if peak.power >= gate}
+    left = {
+        peak.point
+        for peak in ledger.measured(likely)
+        if gate <= peak.power < ledger.threshold and not ledger.is_echo(peak)
+    }
     ranked = sorted((peak for peak in likely if peak.point in left), reverse=True)
     for peak in ranked[:MAX_JUDGED]:
         spin, summing = np.array(peak.point) / peak.harmonic, ledger.summing(peak.view)
