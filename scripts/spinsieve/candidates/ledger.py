@@ -42,6 +42,7 @@ class Ledger:
         parent, model = self.parent(signal.peak, self.signals), self.models[signal.peak.view]
         if self.space.box.unsteady and not (parent or signal.flag or signal.course):
             as_unsteady(signal, model, self.lines, self.threshold)
+            parent = self.parent(signal.peak, self.signals)  # it may have moved to another alias
         if parent:
             parent.echoes += 1
         else:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinsieve.events.intervals import merge
 from spinsieve.periodicity.space import FDOT, Space
 from spinsieve.periodicity.spacing import even_steps
 from spinsieve.periodicity.tree import metric_tree
@@ -23,6 +24,7 @@ _PARTS = (30, 10, 3)  # with half overlaps, these keep half the power of any str
 _SHARE, _MOST_SECONDS = 0.08, 5.0  # of the search's own time
 _SMALL_BOX_SECONDS = 0.6  # for a box that is searched in full, where nobody waits for the scans
 _SET_UP_SECONDS = 0.008
+_FEWEST_BINS, _MOST_CELLS = 128, 1e9
 
 
 @dataclass(frozen=True)
@@ -30,37 +32,39 @@ class StretchGrid:
     """The frequencies and drifts that one stretch of `length` seconds is searched at."""
 
     length: float
-    low: float
     step: float
-    bins: int
+    starts: np.ndarray
     drifts: np.ndarray
     scan: costs.Scan
 
     @classmethod
     def of(cls, space: Space, photons: int, parts: int) -> "StretchGrid | None":
         """None if a stretch would have too few cycles."""
-        span = float(space.time[-1] - space.time[0])
-        if not (bands := space.bands()):
-            return None
+        span, bands = float(space.time[-1] - space.time[0]), space.bands()
         drifts = np.array([space.bounds(*band)[:, FDOT] for band in bands])
-        sweep, length = np.abs(drifts).max() * span / 2, span / parts
-        low, high = max(bands[0][1] - sweep, STRETCH_CYCLES / length), bands[-1][2] + sweep
-        step, drift_step = even_steps(length, 1)
-        bins, rows = math.ceil((high - low) / step), max(math.ceil(np.ptp(drifts) / drift_step), 1)
-        if bins < 1 or rows > 1e6 or not (scan := costs.slide_scan(photons, parts + 1, bins, rows)):
+        sweep, length = np.abs(drifts).max(initial=0) * span / 2, span / parts
+        ends = np.array([band[1:] for band in bands]).reshape(-1, 2) + np.array([-sweep, sweep])
+        ends = ends.clip(STRETCH_CYCLES / length)
+        if not len(ends := merge(ends[ends[:, 1] > ends[:, 0]])):
             return None
+        step, drift_step = even_steps(length, 1)
+        bins, rows = np.diff(ends).max() / step, max(math.ceil(np.ptp(drifts) / drift_step), 1)
+        scan = costs.slide_scan(photons, parts + 1, max(bins, _FEWEST_BINS), rows * len(ends))
+        if not scan or bins * rows > _MOST_CELLS:
+            return None
+        starts = np.concatenate([np.arange(*band, step * scan.bins) for band in ends])
         rates = drifts.min() + (np.arange(rows) + 0.5) / rows * np.ptp(drifts)
-        return cls(length, low, step, bins, rates, scan)
+        return cls(length, step, starts, rates, scan)
 
     @property
     def seconds(self) -> float:
         """CPU time, for both sets of stretches."""
-        return 2 * self.scan.seconds * self.bins * len(self.drifts) + _SET_UP_SECONDS
+        cells = self.scan.bins * len(self.starts) * len(self.drifts)
+        return 2 * self.scan.seconds * cells + _SET_UP_SECONDS
 
     def origins(self) -> np.ndarray:
         """Where each band of each drift starts."""
-        starts = self.low + self.step * np.arange(0, self.bins, self.scan.bins)
-        return np.stack(np.meshgrid(starts, self.drifts), axis=-1).reshape(-1, 2)
+        return np.stack(np.meshgrid(self.starts, self.drifts), axis=-1).reshape(-1, 2)
 
 
 def with_lookouts(plan: Plan, space: Space, weights: np.ndarray, budget: float) -> Plan:
@@ -91,5 +95,5 @@ def with_lookouts(plan: Plan, space: Space, weights: np.ndarray, budget: float) 
         if grid and len(weights) * grid.seconds <= left:
             stretches.append(parts)
             left -= len(weights) * grid.seconds
-    seconds = plan.cpu_seconds + allowed - left
+    seconds = float(plan.cpu_seconds + allowed - left)
     return replace(plan, lookouts=lookouts, stretches=stretches, cpu_seconds=seconds)
