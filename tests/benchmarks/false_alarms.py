@@ -33,7 +33,7 @@ CASES = {
     ),
     "1,000 photons, pruned": (
         lambda r: photons_at(even_times(r, 1000, SPAN)),
-        replace(SMALL, f_max=5.3),
+        replace(SMALL, f_max=7),
     ),
     "weights U³": (lambda r: photons_at(even_times(r, 1000, SPAN), r.random(1000) ** 3), SMALL),
     "gaps": (lambda r: photons_at(gapped(r, 1000)), SMALL),

@@ -49,7 +49,10 @@ def behaviour_of(fit: Solution, course: Course, harmonic: int, span: float) -> B
     while True:
         lines, wander = _fitted_lines(timing, course.phases, epochs, span)
         glitches = list(zip(lines[2::2].tolist(), epochs, strict=True))
-        epochs = [at for step, at in glitches if wander < abs(step) < _LARGEST_GLITCH * fit.f]
+        # Steps down are so rare that one across lost turns is likelier a slip of the track.
+        least = -_LARGEST_GLITCH * fit.f * (len(timing.pieces) == 1)
+        sized = [(step, at) for step, at in glitches if least < step < _LARGEST_GLITCH * fit.f]
+        epochs = [at for step, at in sized if abs(step) > wander]
         if len(epochs) == len(glitches):
             break
     # Where mid-span was not seen, or lies at a glitch, the spin may be that of either side.

@@ -50,7 +50,7 @@ class Ledger:
             others = [
                 s
                 for s in self.signals
-                if s.evidence > signal.evidence or not signal.crosses(s.point, self.space)
+                if s.evidence > signal.evidence or not signal.crosses(s.point, model)
             ]
             signal.echoes += len(self.signals) - len(others)
             self.signals = [*others, signal]
@@ -148,7 +148,7 @@ class Ledger:
             spin, periodic = signal.point / signal.harmonic, signal.flag in _PERIODIC
             if signal.flag == artefacts.WINDOW and self._is_overtone(peak, signal):
                 return signal
-            if signal.crosses(point, self.space):
+            if signal.crosses(point, self.models[peak.view]):
                 return signal
             if periodic and signal.evidence >= self.threshold:
                 if is_harmonic(self.space, point, spin, steady=bool(signal.flag)):

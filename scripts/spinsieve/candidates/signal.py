@@ -10,7 +10,7 @@ from spinsieve.candidates.summed import Summed
 from spinsieve.candidates.unsteady import Course
 from spinsieve.catalog.box import SearchBox
 from spinsieve.noise.level import POISSON, Level
-from spinsieve.periodicity.space import Space
+from spinsieve.noise.model import NoiseModel
 from spinsieve.search.shortlist import Peak
 
 
@@ -46,10 +46,10 @@ class Signal:
         """The parameters at which the power was found."""
         return np.array(self.peak.point)
 
-    def crosses(self, point: np.ndarray, space: Space) -> bool:
+    def crosses(self, point: np.ndarray, model: NoiseModel) -> bool:
         """Whether it is unsteady, and one of its harmonics passes the frequency of `point`."""
         spin = self.point / self.harmonic
-        return self.course is not None and self.course.crosses(space, point, spin, self.harmonic)
+        return self.course is not None and self.course.crosses(model, point, spin, self.harmonic)
 
     @property
     def own_evidence(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from spinsieve.candidates.aliases import alias_reach
 from spinsieve.candidates.connecting import Connector, Phases
 from spinsieve.candidates.echoes import flatten
 from spinsieve.candidates.stretches import best_stretch, outside, stretch_evidence, within
@@ -11,7 +12,7 @@ from spinsieve.candidates.tracking import Track, follow, furthest_alias
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.space import F, Space
+from spinsieve.periodicity.space import F
 from spinsieve.periodicity.timing import Timing
 from spinsieve.search.shortlist import Peak
 
@@ -66,14 +67,17 @@ class Course:
         own = self.steadied(model)
         return model.reweighted(model.weights - own.weights + flatten(own, spin).weights)
 
-    def crosses(self, space: Space, point: np.ndarray, spin: np.ndarray, harmonic: int) -> bool:
-        """Whether a harmonic of the signal comes near the frequency of `point`."""
-        start, stop = self.on or space.time[[0, -1]]
+    def crosses(
+        self, model: NoiseModel, point: np.ndarray, spin: np.ndarray, harmonic: int
+    ) -> bool:
+        """Whether a harmonic of the signal, or the window's copy of one, passes `point`."""
+        start, stop = self.on or model.space.time[[0, -1]]
         time, order = np.linspace(start, stop, 257), max(round(point[F] / spin[F]), 1)
-        apart = np.diff(space.at(time) @ (point - order * spin)) / np.diff(time)
+        apart = np.diff(model.space.at(time) @ (point - order * spin)) / np.diff(time)
         if self.timing:
             apart -= order / harmonic * self.timing.frequency(time[1:])
         near = min(_NEAR_CYCLES / (stop - start), spin[F] / _NEAR_CYCLES) + np.ptp(apart) / 4
+        near += min(alias_reach(model), spin[F] / _NEAR_CYCLES**2)
         return bool(apart.min() <= near and apart.max() >= -near)
 
 

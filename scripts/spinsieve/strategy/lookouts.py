@@ -52,7 +52,7 @@ class StretchGrid:
         scan = costs.slide_scan(photons, parts + 1, max(bins, _FEWEST_BINS), rows * len(ends))
         if not scan or bins * rows > _MOST_CELLS:
             return None
-        starts = np.concatenate([np.arange(*band, step * scan.bins) for band in ends])
+        starts = np.concatenate([np.arange(a, b, step * scan.bins) for a, b in ends])
         rates = drifts.min() + (np.arange(rows) + 0.5) / rows * np.ptp(drifts)
         return cls(length, step, starts, rates, scan)
 
