@@ -24,7 +24,7 @@ _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
 _SAME_PEAK = 1.5  # the mismatch up to which a leaf lies on the slope of a better one
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
-_LOUD_ROOTS = 0.1  # that noise gives in a search; each is tracked, which takes some 30 ms
+_LOUD_ROOTS = 0.03  # that noise gives in one first layer; each is tracked, which takes some 30 ms
 # Room in each unit and layer for a signal, beyond what noise needs: as many nodes as take about
 # 5 ms, within these bounds.
 _SPARE_NODES, _SPARE_TERMS = (256, 4096), 1e8
