@@ -16,7 +16,7 @@ from spinsieve.kernels.tracks import chunk_peaks, likeliest_track, log_sum_of_tr
 from spinsieve.periodicity.trials import log10_p
 from spinsieve.report.candidate_plots import candidate_figure
 from spinsieve.shipped import ROOT
-from spinsieve.simulate.pulsars import double, sinusoid
+from spinsieve.simulate.pulsars import double, pulsed_times, sinusoid
 from spinsieve.strategy.choosing import choose
 from spinsieve.survey.ephemeris import ephemeris
 from spinsieve.survey.source_result import Layer
@@ -158,6 +158,24 @@ def test_the_error_covers_the_many_aliases_of_visits_far_apart():
         misses.append((row.f - F) / row.f_error)
         assert "alias" in row.note
     assert 0.3 < np.sqrt(np.mean(np.square(misses))) < 1.6
+
+
+@pytest.mark.parametrize("steps", [(0, 0, 0, 0), (0, 3e-3, -2e-3, 1e-3)])
+def test_visits_that_share_no_phase_mostly_give_one_row_that_covers_them(steps):
+    counts = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        starts = np.sort(rng.uniform(0, 1e7 if any(steps) else 1e5, 4))
+        visits = [
+            pulsed_times(start + even_times(rng, 800, 2000), F + step, 0, 0.7, rng)
+            for start, step in zip(starts, steps, strict=True)
+        ]
+        box = replace(BOX, f_min=2.19, f_max=2.21)
+        rows = detections(photons_at(np.sort(np.concatenate(visits))), box)
+        counts.append(len(rows))
+        # One visit alone gives the spin to 2e-5 Hz.
+        assert np.abs(rows[0].f - F - np.array(steps)).max() < 4 * rows[0].f_error + 6e-5
+    assert counts.count(1) >= 7
 
 
 def test_a_steady_pulsar_beside_a_wandering_one_stays_apart():

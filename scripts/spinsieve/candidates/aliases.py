@@ -12,9 +12,10 @@ import numpy as np
 
 from spinsieve.candidates.fold import H_HARMONICS, h_of
 from spinsieve.candidates.refine import Climber
+from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise import orbit
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.blocks import block_edges, metric
+from spinsieve.periodicity.blocks import block_edges, centred, metric
 from spinsieve.periodicity.space import FDOT, F, Space
 
 PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
@@ -22,6 +23,7 @@ _SIGMAS = 3  # within which the quoted error puts every plausible alias
 _HARMONICS_MAY_GAIN = 20.0  # in F; an alias that is further behind in one harmonic is not tried
 _NEAR_TOP = 0.9
 MOST_TRIED = 12
+_GAP_PARTS = 20  # a wait of more than one such part of the span lies between two visits
 _VISITS = 16  # blocks, enough to part visits that are far apart
 _STEPS = 4  # of the map of peaks, in 1/T and in 4/T^2
 _MOST_BINS, _MOST_CELLS = 2**17, 2**20  # of that map; they bound the time taken
@@ -100,6 +102,24 @@ def best_alias(
         floor = level / (float(model.powers(point[None])[0]) * blocked[F, F])
     doubt = Aliases(offsets[other], powers[best] - powers[other], floor) if other.any() else None
     return starts[best], doubt
+
+
+def disagreement(model: NoiseModel, point: np.ndarray, level: float) -> float:
+    """In Hz: how far the frequency within distant visits lies from `point`, if it clearly does.
+
+    Some alias connects any few visits, also where the pulsar has slipped in between.
+    """
+    time, weights = model.space.time, model.weights
+    edges = np.r_[0, 1 + np.flatnonzero(np.diff(time) > model.span / _GAP_PARTS), len(time)]
+    if len(edges) == 2:
+        return 0.0
+    since = 2 * np.pi * centred(time[:, None], weights**2, edges)[:, 0]
+    turns, masses = model.space.basis @ point, np.add.reduceat(weights**2, edges[:-1]) + 1e-300
+    sums, slopes = (binned_sums(turns, w, 1, edges)[:, 0] for w in (weights, weights * since))
+    spreads = np.add.reduceat((weights * since) ** 2, edges[:-1]) / masses
+    curvature = float(np.sum(2 * np.abs(sums) ** 2 / masses * spreads)) + 1e-300
+    offset = abs(float(np.sum(2 * (sums.conj() * slopes).imag / masses))) / curvature
+    return offset * (offset**2 * curvature > _SIGMAS**2 * level)
 
 
 def alias_reach(model: NoiseModel) -> float:

@@ -90,6 +90,14 @@ def behaviour_of(fit: Solution, course: Course, harmonic: int, span: float) -> B
     return replace(seen, notes=seen.notes + pieces + [alias] * bool(course.doubt))
 
 
+def also_elsewhere(seen: Behaviour, apart: float) -> Behaviour:
+    """For a pulsar that showed `apart` Hz away at other times, which its solution does not fold."""
+    fit = replace(seen.solution, f_error=math.hypot(seen.solution.f_error, apart))
+    notes = [note.replace("on only", "strongest") for note in seen.notes]
+    notes.append(f"at other times its spin is up to {apart:.1g} Hz away, and is not folded")
+    return Behaviour(fit, {**seen.columns, "behaviour": WANDERING}, notes)
+
+
 def _gap_at(time: np.ndarray, at: float) -> float:
     """The seconds between the two of `time` that lie around `at`."""
     return float(time[time >= at].min(initial=np.inf) - time[time <= at].max(initial=-np.inf))

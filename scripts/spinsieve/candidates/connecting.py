@@ -36,6 +36,8 @@ class Phases:
     def apart_from(self, epochs: list[float], seconds: float) -> "Phases":
         """Those that are no nearer than `seconds` to any of `epochs`."""
         far = (np.abs(np.subtract.outer(self.time, epochs)) >= seconds).all(axis=1)
+        if far.sum() < len(far) / 4:  # short visits beside their jumps would all be lost
+            return self
         return Phases(self.time[far], self.turns[far], self.weights[far])
 
 

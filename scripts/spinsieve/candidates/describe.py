@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from spinsieve.candidates import fold
-from spinsieve.candidates.behaviour import STEADY, Behaviour, behaviour_of
+from spinsieve.candidates.aliases import disagreement
+from spinsieve.candidates.behaviour import STEADY, Behaviour, also_elsewhere, behaviour_of
 from spinsieve.candidates.beyond import SURE
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.polish import polished
@@ -44,6 +45,10 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     covariance = climber.covariance(point, sides, orders) * max(signal.level.value, 1)
     if signal.aliases:
         covariance += np.diag(signal.aliases.variances())
+    apart = 0.0
+    if searched.unsteady and signal.evidence >= threshold and not (course or signal.flag):
+        apart = disagreement(model, point, max(signal.level.value, 1))
+        covariance[F, F] += apart**2
     spin = point / signal.harmonic
     solution = space.solution(photons, spin, covariance / signal.harmonic**2)
 
@@ -52,6 +57,8 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         seen = behaviour_of(solution, course, signal.harmonic, photons.span)
     elif searched.unsteady and signal.evidence >= threshold and not signal.flag:
         seen = Behaviour(solution, {"behaviour": STEADY})
+    if signal.elsewhere:
+        seen = also_elsewhere(seen, signal.elsewhere / signal.harmonic)
     solution = seen.solution
 
     turns, count = turns_of(photons, solution), max(fold.H_HARMONICS, signal.harmonic)
@@ -66,6 +73,10 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     doubtful &= signal.level.evidence(power) >= threshold
     evidence = signal.level.evidence(signal.peak.power if doubtful else power)
     notes = seen.notes + _notes(searched, solution, signal, model.view.tick)
+    if apart:
+        notes.append(
+            f"it may have slipped: the visits alone are {apart / signal.harmonic:.1g} Hz off"
+        )
     if course:
         evidence = course.evidence
     elif signal.summed and signal.summed.evidence > evidence:

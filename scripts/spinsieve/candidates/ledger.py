@@ -11,6 +11,7 @@ from spinsieve.candidates.identity import as_unsteady, identify, sum_harmonics
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.summed import Summing
+from spinsieve.candidates.tracking import MOST_SHIFT
 from spinsieve.periodicity.space import F
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
@@ -18,6 +19,7 @@ from spinsieve.search.shortlist import Peak
 MAX_REMOVALS, MAX_JUDGED = 16, 48  # they bound the time for a source full of signals or of noise
 GRID_SHARE = 0.8  # of a peak's power, the least that its best leaf shows
 _OVERTONES = 4
+_MOST_OVERLAP = 0.1  # of their power in time; two steady pulsars have a half or more
 # Signals with a profile of their own. Dividing the weights by that of another would ruin them.
 _PERIODIC = ("", artefacts.DITHER, artefacts.DIPS)
 
@@ -43,6 +45,7 @@ class Ledger:
         if self.space.box.unsteady and not (parent or signal.flag or signal.course):
             as_unsteady(signal, model, self.lines, self.threshold)
             parent = self.parent(signal.peak, self.signals)  # it may have moved to another alias
+        parent = parent or self._at_other_times(signal)
         if parent:
             parent.echoes += 1
         else:
@@ -132,6 +135,17 @@ class Ledger:
             if before >= self.threshold > self.merit(weak):
                 return True
         return self.parent(weak, self.signals) is not None
+
+    def _at_other_times(self, signal: Signal) -> Signal | None:
+        """An earlier signal of nearly this spin that shows at other times. It takes note."""
+        model = self.search.models[signal.peak.view]
+        for other in self.signals if self.space.box.unsteady and not signal.flag else ():
+            apart = abs(signal.point[F] * other.harmonic / signal.harmonic - other.point[F])
+            near = not other.flag and apart < MOST_SHIFT * other.point[F]
+            if near and np.minimum(other.when(model), signal.when(model)).sum() < _MOST_OVERLAP:
+                other.elsewhere = max(other.elsewhere, apart)
+                return other
+        return None
 
     def _is_overtone(self, peak: Peak, slow: Signal) -> bool:
         """Whether it is a low and weaker harmonic of a period that is too slow to be a pulsar's."""

@@ -9,9 +9,13 @@ from spinsieve.candidates.dips import Dip
 from spinsieve.candidates.summed import Summed
 from spinsieve.candidates.unsteady import Course
 from spinsieve.catalog.box import SearchBox
+from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise.level import POISSON, Level
 from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.blocks import block_edges
 from spinsieve.search.shortlist import Peak
+
+_PARTS, _NOISE_POWER = 16, 6.0  # of the span; and the F that noise gives in one part of twenty
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Signal:
         aliases: Other counts of turns across the gaps that fit about as well.
         dip: Its shape, if it is one of eclipses or dropouts.
         summed: The top of all its harmonics together, where they are summed.
+        elsewhere: In Hz of its peak, how far away it shows at other times.
         course: If it is unsteady. Its peak and level are then those of the steadied photons.
     """
 
@@ -40,6 +45,7 @@ class Signal:
     dip: Dip | None = None
     summed: Summed | None = None
     course: Course | None = None
+    elsewhere: float = 0.0
 
     @property
     def point(self) -> np.ndarray:
@@ -50,6 +56,17 @@ class Signal:
         """Whether it is unsteady, and one of its harmonics passes the frequency of `point`."""
         spin = self.point / self.harmonic
         return self.course is not None and self.course.crosses(model, point, spin, self.harmonic)
+
+    def when(self, model: NoiseModel) -> np.ndarray:
+        """The share of its power in each visit, or in each part of a long one."""
+        time = model.space.time
+        gaps = 1 + np.flatnonzero(np.diff(time) > model.span / _PARTS**2)
+        edges = np.union1d(gaps, block_edges(time, _PARTS))
+        own = self.course.steadied(model) if self.course else model
+        sums = binned_sums(own.space.basis @ self.point, own.weights, 1, edges)[:, 0]
+        masses = np.add.reduceat(own.weights**2, edges[:-1]) + 1e-300
+        excess = (2 * np.abs(sums) ** 2 / masses - _NOISE_POWER).clip(0)
+        return np.asarray(excess / (excess.sum() + 1e-300))
 
     @property
     def own_evidence(self) -> float:

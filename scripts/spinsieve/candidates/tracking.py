@@ -28,7 +28,7 @@ _LOUD = 3.5  # in sigmas
 _BLOCKS = 2 ** np.arange(2, 11)
 _PHOTONS_PER_BLOCK = 4
 # How far a track may go: by the Doppler shift of the tightest orbits, or by this many cycles.
-_MOST_SHIFT, _MOST_CYCLES = 5e-3, 15_000
+MOST_SHIFT, _MOST_CYCLES = 5e-3, 15_000
 _NOISE_STEPS = 60  # of 1 / block length to each side, over which a block's noise is measured
 _CLIP, _LEEWAY = (
     8.6,
@@ -112,7 +112,7 @@ def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | 
     )
     if not len(counts := _BLOCKS[most >= _BLOCKS].tolist()) or model.orbit_near(f):
         return None
-    reach = min(_MOST_SHIFT * f * span, _MOST_CYCLES)
+    reach = min(MOST_SHIFT * f * span, _MOST_CYCLES)
     if wide:
         reach = max(reach, min(min(alias_reach(model), f / 8) * span, _MOST_BINS / 3))
 
