@@ -10,7 +10,7 @@ from scipy.special import i0, i1
 
 from searching import blocked_power, even_times
 from spinsieve.kernels import fft
-from spinsieve.kernels.climbing import STAGES, climb_harmonics
+from spinsieve.kernels.climbing import STAGES, apart, climb_harmonics
 from spinsieve.kernels.direct import Siblings, coherent_power, coherent_sums, unit_weights
 from spinsieve.kernels.harmonics import binned_sums, fourier_series
 from spinsieve.kernels.pairs import PairScan
@@ -197,3 +197,13 @@ def test_the_climb_over_harmonics_matches_its_twin():
     assert found.view(complex)[0] == pytest.approx(sums, abs=1e-6)
     assert abs(points[0, 0] - 3) < 1e-5
     assert not found[1].any()
+
+
+def test_points_are_kept_apart_as_by_the_twin():
+    places, taken = np.random.default_rng(0).uniform(0, 6, (200, 2)), []
+    for row, place in enumerate(places):
+        if all(np.linalg.norm(place - places[other]) >= 1 for other in taken):
+            taken.append(row)
+    assert 5 < len(taken) < len(places)
+    assert apart(places, 200).tolist() == taken
+    assert apart(places, 5).tolist() == taken[:5]
