@@ -51,6 +51,12 @@ properties:
       sky: {type: boolean}
       unsteady: {type: boolean}
       par: {type: [string, "null"]}
+      pb_min: &optional_period {type: [number, "null"], minimum: 0.001, maximum: 100000}
+      pb_max: *optional_period
+      a1_min: *optional_size
+      a1_max: *optional_positive
+      tasc_min: *optional_mjd
+      tasc_max: *optional_mjd
       min_photons: {type: integer, minimum: 2}
       candidates: &count {type: integer, minimum: 1}
       threads: *count

@@ -72,6 +72,15 @@ search:
   unsteady: true
   # An ephemeris (.par file) whose binary orbit is removed. The spin is still searched.
   par: null
+  # An unknown circular orbit: its period in days, its projected radius in light-seconds, and an
+  # MJD (TDB) of its ascending node. Equal ends fix a value. A search needs both ends of pb, and
+  # a1_max. Without tasc, the orbit may have any phase.
+  pb_min: null
+  pb_max: null
+  a1_min: null
+  a1_max: null
+  tasc_min: null
+  tasc_max: null
   # A source with fewer photons is not searched.
   min_photons: 10
   # The least number of candidates that a source reports, significant or not.

@@ -28,6 +28,12 @@ _COLUMNS = {
     "fdot_max": "highest",
     "unsteady": "no, to leave out pulsars that glitch, wander, or come and go",
     "par": "an ephemeris whose binary orbit is removed; its position serves if none is given",
+    "pb_min": "to search circular orbits: the shortest period in days",
+    "pb_max": "the longest",
+    "a1_min": "least projected radius of the orbit in light-seconds",
+    "a1_max": "largest",
+    "tasc_min": "earliest MJD of an ascending node; without, any orbital phase",
+    "tasc_max": "latest",
     "position_error": "95%% radius in degrees to search the position in",
 }
 

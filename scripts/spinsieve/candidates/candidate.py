@@ -40,6 +40,7 @@ class Candidate(Solution):
     on_mjd_start: float = math.nan
     on_mjd_stop: float = math.nan
 
+    least_companion_mass: float = math.nan
     log10_p_survey: float = math.nan
     sigma_survey: float = math.nan
     significant: bool = False

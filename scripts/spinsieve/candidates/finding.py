@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinsieve.candidates.binaries import BinarySifter
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.describe import describe
 from spinsieve.candidates.reach import reach_of
@@ -19,6 +20,7 @@ from spinsieve.kernels.slides import SlideScan
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.terms.known_orbit import in_orbit
+from spinsieve.periodicity.terms.orbit import least_companion_mass
 from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons
 from spinsieve.search.running import Search
@@ -70,10 +72,16 @@ def findings_of(photons: Photons, search: Search, shortlist: Shortlist, least: i
     """Sift a finished search."""
     threshold, binary = search.plan.threshold, search.plan.box.binary
     photons = without_orbit(photons, binary)
-    signals = Sifter(search, photons.info.dither_periods_s).sift(shortlist, least)
-    climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
-    rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
+    if search.models[0].space.orbits:
+        sifter = BinarySifter(search, photons.info.dither_periods_s)
+        sifter.sift(shortlist, least)
+        signals, rows = [each.signal for each in sifter.found], sifter.rows(photons)
+    else:
+        signals = Sifter(search, photons.info.dither_periods_s).sift(shortlist, least)
+        climbers = {view: Climber(search.models[view]) for view in {s.peak.view for s in signals}}
+        rows = [describe(photons, climbers[s.peak.view], s, threshold) for s in signals]
     rows = [in_orbit(row, binary) for row in rows]
+    rows = [replace(row, least_companion_mass=least_companion_mass(row.pb, row.a1)) for row in rows]
     order = np.argsort([row.log10_p_single for row in rows], kind="stable")
     ranked = [replace(rows[index], rank=rank) for rank, index in enumerate(order, start=1)]
     return Findings(ranked, *reach_of(search.models, signals, threshold))

@@ -73,7 +73,10 @@ class Climber:
 
     def absorb(self, point: np.ndarray, turns: np.ndarray, power: float) -> np.ndarray:
         """`point`, moved so as to add `turns` to the phases as nearly as it can."""
-        normal = power * self._metric + np.diag(self._prior(point) + 1e-9)
+        prior = self._prior(point) + 1e-9
+        for term in (term for term in self.space.terms if term.rigid):
+            prior[term.place] = 1e30
+        normal = power * self._metric + np.diag(prior)
         pull = power * 2 * np.pi * (self._mass * turns) @ self._slopes
         return point + self._unit * np.linalg.solve(normal, pull)
 

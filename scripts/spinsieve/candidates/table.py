@@ -52,5 +52,9 @@ SCHEMA = pa.schema(
         column("tasc", "d"),
         column("binary", kind=pa.string()),
         column("timing", kind=pa.string()),
+        column("pb_error", "d"),
+        column("a1_error", "s"),
+        column("tasc_error", "d"),
+        column("least_companion_mass", "solMass"),
     ]
 )

@@ -21,6 +21,7 @@ class SearchBox:
         summed: Whether all harmonics are then summed, wherever one of those shows a peak.
         unsteady: Whether pulsars may wander, glitch, or come and go.
         binary: A known orbit to remove, as `parfile` gives it.
+        pb_min ... tasc_max: Ranges of an unknown circular orbit, in days, light-seconds and MJD.
         braking_min, braking_max: A range of f fddot / fdot^2, in place of one of fddot.
         position_error: The 95% ellipse to search, as two half axes and the angle of the first
             east of north, in degrees. None keeps to the catalog position.
@@ -41,6 +42,12 @@ class SearchBox:
     summed: bool = False
     unsteady: bool = False
     binary: str = ""
+    pb_min: float | None = None
+    pb_max: float | None = None
+    a1_min: float | None = None
+    a1_max: float | None = None
+    tasc_min: float | None = None
+    tasc_max: float | None = None
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "SearchBox":

@@ -32,6 +32,14 @@ PHOTON_COLUMNS = {
     "mjd_stop": "d",
     "time_format": "",
 }
+ORBIT_COLUMNS = {
+    "pb_min": "d",
+    "pb_max": "d",
+    "a1_min": "s",
+    "a1_max": "s",
+    "tasc_min": "d",
+    "tasc_max": "d",
+}
 BOX_COLUMNS = {
     "f_min": "Hz",
     "f_max": "Hz",
@@ -44,6 +52,7 @@ BOX_COLUMNS = {
     "harmonics": "",
     "unsteady": "",
     "par": "",
+    **ORBIT_COLUMNS,
 }
 SETTINGS = ("events", "orbit", "mjd_ref", *PHOTON_COLUMNS, *BOX_COLUMNS)
 _OPTIONAL = (*SETTINGS, *ELLIPSES[0])

@@ -11,6 +11,7 @@ from typing import Any
 from spinsieve.catalog.columns import (
     BOX_COLUMNS,
     KNOWN,
+    ORBIT_COLUMNS,
     PHOTON_COLUMNS,
     SETTINGS,
     misspelt_columns,
@@ -135,7 +136,7 @@ def read_sources(
         source["box"] |= {"binary": par.binary} if par.binary else {}
         source["photons"] |= {"proper_motion": par.motion} if par.motion and not given else {}
         for keys, reason in conflicts(source["photons"] | source["box"]):
-            if not own.keys().isdisjoint(keys) and wrong.keys().isdisjoint(keys):
+            if (not own.keys().isdisjoint(keys) or "par" in keys) and wrong.keys().isdisjoint(keys):
                 wrong[keys[0]] = reason
         place = f"{table.place(row)} ({names[row][:40]})"
         faults += (f"{place}: {reason}" for reason in wrong.values())
@@ -178,6 +179,7 @@ def _describe(name: str, own: Mapping[str, Any], config: Config) -> Source:
         if not own.keys().isdisjoint(pair):
             box |= dict.fromkeys(other)
     box |= {key: own[key] for key in (*BOX_COLUMNS, "position_error") if key in own}
+    box = {key: x for key, x in box.items() if x is not None or key not in ORBIT_COLUMNS}
     if isinstance(box["harmonics"], list):
         box["harmonics"] = sorted(box["harmonics"])
     photons = {

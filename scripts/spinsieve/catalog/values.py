@@ -1,6 +1,7 @@
 """Read one setting, from the config or from a catalog cell, and check those that go together."""
 
 import functools
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,7 +10,8 @@ import jsonschema
 import yaml
 
 from spinsieve.catalog.box import searched_harmonics
-from spinsieve.catalog.ceilings import MAX_FREQUENCY_HZ, MAX_HARMONIC
+from spinsieve.catalog.ceilings import MAX_FREQUENCY_HZ, MAX_HARMONIC, MAX_ORBITAL_SPEED
+from spinsieve.catalog.columns import ORBIT_COLUMNS
 from spinsieve.files.text import plain_number
 from spinsieve.shipped import ROOT
 
@@ -39,6 +41,9 @@ _RANGES = (
     ("fdot_min", "fdot_max", True),
     ("fddot_min", "fddot_max", True),
     ("braking_min", "braking_max", True),
+    ("pb_min", "pb_max", True),
+    ("a1_min", "a1_max", True),
+    ("tasc_min", "tasc_max", True),
     ("mjd_start", "mjd_stop", False),
     ("emin_mev", "emax_mev", False),
     ("emin_kev", "emax_kev", False),
@@ -124,7 +129,7 @@ def _as_list(value: Any) -> list[Any]:
 def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], str]]:
     """What is wrong among the keys of `search` and `photons`: the keys, and a sentence."""
     for start, end, may_equal in _RANGES:
-        low, high = settings[start], settings[end]
+        low, high = settings.get(start), settings.get(end)
         if low is None or high is None:
             continue
         if low > high:
@@ -142,9 +147,28 @@ def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], st
     for pair, keys in zip(SECOND_DERIVATIVE, given, strict=True):
         if len(keys) == 1:
             yield pair, f"{keys[0]} is given alone. Give both {pair[0]} and {pair[1]}."
+    yield from _orbit_conflicts(settings)
     for key, value, limit in (
         ("f_max", settings["f_max"], MAX_FREQUENCY_HZ),
         ("harmonics", max(searched_harmonics(settings["harmonics"])), MAX_HARMONIC),
     ):
         if value > limit:
             yield (key,), f"{key} reaches {value:.12g}, past the limit of {limit:,}. Lower it."
+
+
+def _orbit_conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], str]]:
+    given = [key for key in ORBIT_COLUMNS if settings.get(key) is not None]
+    if not given:
+        return
+    needed = ["pb_min", "pb_max", "a1_max"]
+    needed += ["tasc_min", "tasc_max"] * any(key.startswith("tasc") for key in given)
+    if lacking := [key for key in needed if key not in given]:
+        yield tuple(given), f"{given[0]} asks for a search over orbits. Give {lacking[0]} too."
+    elif settings.get("binary"):
+        yield (*given, "par"), "par has an orbit, and ranges of orbits are given. Keep one."
+    elif 2 * math.pi * settings["a1_max"] > MAX_ORBITAL_SPEED * 86400 * settings["pb_min"]:
+        yield (
+            ("a1_max", "pb_min"),
+            f"a1_max and pb_min give an orbit at over {MAX_ORBITAL_SPEED:.0%} of the speed of "
+            "light. a1 is in light-seconds, and pb in days.",
+        )

@@ -6,6 +6,7 @@ it is the Fourier transform of the pairs' lags. Eight bands are done at once, on
 
 import math
 import threading
+from copy import copy
 
 import numpy as np
 
@@ -138,6 +139,12 @@ class PairScan:
         self._scale = (1 / gain(size, bins)).astype(np.float32)[outputs]
         self._bin_of = ((outputs + bins // 2) % size).astype(np.float32)
         self._local = threading.local()
+
+    def over(self, basis: np.ndarray) -> "PairScan":
+        """For another basis with the same times. It shares the tables and the buffers."""
+        other = copy(self)
+        other._basis = basis
+        return other
 
     def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:
         """Rows of (origin, 0, bin, F), for up to eight bands that start at `origins`."""

@@ -6,6 +6,7 @@ Eight bands are done at once, one in each lane.
 """
 
 import threading
+from copy import copy
 
 import numpy as np
 
@@ -122,7 +123,8 @@ class SlideScan:
         self._to_centre = -row_offsets[0]
         self._to_centre[0] += step * (usable // 2 - margin)
         self._shape = blocks, (usable + _TILE + 1) // 2 * 2 * LANES
-        self._starts = np.arange(blocks) * self._shape[1] + (margin + shifts.astype(int)) * LANES
+        self._unshifted = np.arange(blocks) * self._shape[1] + margin * LANES
+        self._starts, self._basis = self._unshifted + shifts.astype(int) * LANES, basis
 
         firsts = np.repeat(basis[edges[:-1], 0], np.diff(edges))
         cell, fraction = np.divmod((basis[:, 0] - firsts) * (step * size), 1)
@@ -130,8 +132,16 @@ class SlideScan:
         outputs = (np.arange(usable) - usable // 2) % size
         places = order(size)[outputs].astype(np.uint32)
         scale = (gain(size, usable)[outputs] ** -2).astype(np.float32)
-        self._fixed = basis, weights, edges, targets, taps(), twiddles(size), places, scale
+        self._fixed = weights, edges, targets, taps(), twiddles(size), places, scale
         self._local = threading.local()
+
+    def over(self, basis: np.ndarray, shifts: np.ndarray | None = None) -> "SlideScan":
+        """For another basis with the same times, and other rows whose `shifts` are no larger."""
+        other = copy(self)
+        other._basis = basis
+        if shifts is not None:
+            other._starts = self._unshifted + shifts.astype(int) * LANES
+        return other
 
     def powers(self, origins: np.ndarray) -> np.ndarray:
         """Each block's part of F, as (blocks, frequencies, 8). The next call overwrites it."""
@@ -142,7 +152,7 @@ class SlideScan:
             local.hits = np.empty((_MOST_HITS, 4), np.float32)
         # Spare lanes repeat a band, as zero frequency would give a flood of hits.
         centres = in_lanes(np.resize(origins, (LANES, origins.shape[1])) + self._to_centre)[0]
-        _block_powers(centres, *self._fixed, local.grid, local.power)
+        _block_powers(centres, self._basis, *self._fixed, local.grid, local.power)
         return np.asarray(local.power.reshape(len(local.power), -1, LANES))
 
     def __call__(self, origins: np.ndarray, level: float) -> np.ndarray:

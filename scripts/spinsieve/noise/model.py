@@ -6,6 +6,7 @@ i · rate · step · exp(2πi phase) / (2π f). What is left of a sum once that 
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -74,6 +75,14 @@ class NoiseModel:
     def reweighted(self, weights: np.ndarray) -> "NoiseModel":
         """For other weights of the same photons."""
         return NoiseModel(self.space, replace(self.view, weights=weights), self.low_orbit)
+
+    def over(self, space: Space) -> "NoiseModel":
+        """For a space with other terms. What is known of the noise is kept."""
+        other = copy(self)
+        other.table, other.space, other._pools = self.table, space, {}
+        for name in ("metric", "_edge_basis"):
+            vars(other).pop(name, None)
+        return other
 
     def without(self, cuts: np.ndarray) -> "NoiseModel":
         """With no photons in these sorted intervals. Its light curves keep their bins."""

@@ -25,5 +25,8 @@ class Solution:
     pb: float = math.nan
     a1: float = math.nan
     tasc: float = math.nan
+    pb_error: float = math.nan
+    a1_error: float = math.nan
+    tasc_error: float = math.nan
     binary: str = ""
     timing: str = ""

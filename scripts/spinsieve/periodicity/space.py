@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from spinsieve.catalog.box import SearchBox
+from spinsieve.periodicity.orbits import Circle, Orbits
 from spinsieve.periodicity.solution import Solution
 from spinsieve.periodicity.terms import TERMS
+from spinsieve.periodicity.terms.orbit import Orbit
 from spinsieve.periodicity.terms.term import FDOT, Band, F, Term
 from spinsieve.photons.data import Photons
 
@@ -32,8 +34,9 @@ def bands_of(box: SearchBox) -> list[Band]:
 
 def seconds_of(photons: Photons, solution: Solution) -> np.ndarray:
     """When each photon left the pulsar, in seconds after the solution's epoch."""
-    epoch = (solution.epoch_mjd - photons.epoch[0] - photons.epoch[1]) * 86400
-    return photons.time - epoch + sum(kind.delay(photons, solution) for kind in TERMS)
+    for kind in TERMS:
+        photons = replace(photons, time=photons.time + kind.delay(photons, solution))
+    return photons.time - (solution.epoch_mjd - photons.epoch[0] - photons.epoch[1]) * 86400
 
 
 def turns_of(photons: Photons, solution: Solution) -> np.ndarray:
@@ -50,12 +53,14 @@ class Space:
         basis: Shape (photons, dimensions): the columns of all `terms`. The first is time.
         origin: The photons' time at which that is zero.
         band: The signal frequencies that are searched, as far as the box holds them.
+        orbits: Those that are searched, if any are.
     """
 
     terms: tuple[Term, ...]
     basis: np.ndarray
     origin: float
     band: tuple[float, float] = (0.0, math.inf)
+    orbits: Orbits | None = None
 
     @classmethod
     def of(cls, photons: Photons, box: SearchBox, origin: float | None = None) -> "Space":
@@ -66,7 +71,23 @@ class Space:
             if term := kind.of(box, slice(len(columns), len(columns) + kind.size), photons, t):
                 terms.append(term)
                 columns += term.columns(t, photons) or []
-        return cls(tuple(terms), np.stack(columns, axis=1), origin)
+        orbits = Orbits.of(box, photons, origin) if Orbit.is_asked(box) else None
+        return cls(tuple(terms), np.stack(columns, axis=1), origin, orbits=orbits)
+
+    def next_place(self, size: int) -> slice:
+        """That of a further term."""
+        return slice(self.basis.shape[1], self.basis.shape[1] + size)
+
+    def with_term(self, term: Term) -> "Space":
+        """With a further term, which stands for the orbits."""
+        basis = np.column_stack([self.basis, *(term.columns(self.time, None) or [])])
+        return replace(self, terms=(*self.terms, term), basis=basis, orbits=None)
+
+    def around(self, circle: Circle, f: float, trust: float = 1.0) -> "Space":
+        """With the orbits near `circle`, for a signal at `f`."""
+        assert self.orbits
+        known = self.orbits, circle, f * circle.radius, float(np.abs(self.time[[0, -1]]).max())
+        return self.with_term(Orbit(self.box, self.next_place(Orbit.size), *known, trust))
 
     @property
     def box(self) -> SearchBox:

@@ -1,13 +1,14 @@
 """The grids of all layers, laid out by the metric so that each cell splits into whole cells."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from spinsieve.periodicity.blocks import block_edges, levelled, metric
+from spinsieve.periodicity.orbits import orbit_metric
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
 
@@ -25,12 +26,14 @@ class Tree:
             alone. The others are sheared, so that the metric sees right angles.
         splits: Into how many parts each layer but the last cuts each axis.
         origin: The photons' time at which the parameters hold.
+        orbits: Where orbits are searched, their `orbit_metric`. Each chart then has further axes.
     """
 
     blocks: tuple[int, ...]
     axes: np.ndarray
     splits: np.ndarray
     origin: float
+    orbits: np.ndarray | None = None
 
     @cached_property
     def _refinement(self) -> np.ndarray:
@@ -46,15 +49,16 @@ class Tree:
         return self.axes / self._refinement[layer][:, None]
 
     def descendants(
-        self, layer: int, target: int, most: int = FAMILY_SIZE
+        self, layer: int, target: int, most: int = FAMILY_SIZE, linear: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Offsets from a node to its descendants, as all sums of an outer and an inner one.
 
-        There are at most `most` inner offsets, and they lie symmetrically about zero.
+        There are at most `most` inner offsets, and they lie symmetrically about zero. They
+        keep to the first `linear` axes.
         """
         total = self.splits[layer:target].prod(axis=0)
         inner = np.ones_like(total)
-        for _, axis, factor in product(range(4), range(len(total)), (2, 3)):
+        for _, axis, factor in product(range(4), range(linear or len(total)), (2, 3)):
             if total[axis] % (inner[axis] * factor) == 0 and inner.prod() * factor <= most:
                 inner[axis] *= factor
         steps = self.steps(target)
@@ -67,13 +71,15 @@ class Tree:
             "axes": self.axes.tolist(),
             "splits": self.splits.tolist(),
             "origin": self.origin,
+            "orbits": None if self.orbits is None else self.orbits.tolist(),
         }
 
     @classmethod
     def from_dict(cls, values: dict) -> "Tree":
         """The inverse of `to_dict`."""
         axes, splits = np.array(values["axes"]), np.array(values["splits"])
-        return cls(tuple(values["blocks"]), axes, splits, values["origin"])
+        orbits = np.array(values["orbits"]) if values.get("orbits") else None
+        return cls(tuple(values["blocks"]), axes, splits, values["origin"], orbits)
 
 
 def _centres(counts: np.ndarray) -> np.ndarray:
@@ -103,9 +109,18 @@ def metric_tree(space: Space, weights: np.ndarray, top: int) -> tuple[Tree, np.n
     halved = np.where((counts[-1] > 1) | (np.arange(len(axes)) == F), 2, 1)
     splits = np.array([*np.rint(counts[1:] / counts[:-1]).astype(int), *[halved] * FINE_LAYERS])
     tree = Tree((*blocks, *[1] * FINE_LAYERS), axes / counts[0][:, None], splits, space.origin)
+    if space.orbits:
+        tree = replace(tree, orbits=orbit_metric(space.orbits, space.time, steady, blocks))
     if (steady != weights).any():
         metrics = [metric(space.basis, weights, cuts) for cuts in edges]
     return tree, np.array([mismatches(tree.steps(n), g) for n, g in enumerate(metrics)])
+
+
+def splits_of(wanted: np.ndarray) -> np.ndarray:
+    """For a cell that each blocked layer wants cut into `wanted` parts, as (layers, axes)."""
+    counts = np.array([_cells(np.r_[1, column[1:]], 0, False) for column in wanted.T]).T
+    halved = np.where(wanted[-1] > counts[-1] / 2, 2, 1)
+    return np.array([*np.rint(counts[1:] / counts[:-1]).astype(int), *[halved] * FINE_LAYERS])
 
 
 def _cells(wanted: np.ndarray, anchor: int, endless: bool) -> list[float]:

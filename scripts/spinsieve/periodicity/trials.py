@@ -6,6 +6,7 @@ characteristic of a chi-squared field with two degrees of freedom (Worsley 1994)
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from statistics import NormalDist
@@ -15,6 +16,7 @@ from numpy.polynomial.hermite_e import hermeval, hermevander
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.periodicity.blocks import centred
+from spinsieve.periodicity.orbits import Circle
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.templates import SINGLES_SHARE
 from spinsieve.periodicity.unsteady import COHERENT_SHARE
@@ -24,6 +26,7 @@ OWN_LEVEL = 0.05
 # The count grows slowly with F. Taken this far above the source's own threshold, it also holds
 # at the threshold of a survey of 20,000 such sources.
 _HEADROOM = 20.0
+_ORBITS = 3  # at which the metric is taken
 _TEMPLATE_HEADROOM = 15.0  # about what a template needs more, for its further trials
 
 
@@ -87,8 +90,20 @@ def handicap(
 
 def _volumes(space: Space, weights: np.ndarray, edges: np.ndarray | None = None) -> np.ndarray:
     edges = np.array([0, weights.shape[1]]) if edges is None else edges
-    volumes = np.sum([_intrinsic_volumes(space, row, edges) for row in weights], axis=0)
+    parts = [[_intrinsic_volumes(s, row, edges) for row in weights] for s in _samples(space)]
+    volumes = np.mean(parts, axis=0).sum(axis=0)
     return np.asarray(volumes / (2 * np.pi) ** (np.arange(len(volumes)) / 2))
+
+
+def _samples(space: Space) -> Iterator[Space]:
+    """Linear spaces whose volumes have the mean of that of `space`."""
+    if not (orbits := space.orbits):
+        yield space
+        return
+    for share in (np.arange(_ORBITS) + 0.5) / _ORBITS:
+        rate = float(np.interp(share, [0, 1], orbits.rates))
+        phase = orbits.middle_phase(rate) + (2 * share - 1) * float(orbits.arc(rate))
+        yield space.around(Circle(rate, orbits.radii[1], phase), space.box.f_max)
 
 
 def _intrinsic_volumes(space: Space, weights: np.ndarray, edges: np.ndarray) -> np.ndarray:

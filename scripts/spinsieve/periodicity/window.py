@@ -12,7 +12,7 @@ import numpy as np
 
 from spinsieve.periodicity.blocks import Noise, metric
 
-_STRETCH = 1.25  # its length over that of a block
+STRETCH = 1.25  # its length over that of a block
 REACH = 0.85  # of its length; longer lags would add 18% more pairs for 0.2% of the variance
 _SHIFTS = 4  # places of the blocks over which the metric and the skewness are averaged
 
@@ -27,7 +27,7 @@ class LagWindow:
     @property
     def length(self) -> float:
         """The lag at which the weight would reach zero."""
-        return _STRETCH * float(self.time[-1] - self.time[0]) / self.blocks
+        return STRETCH * float(self.time[-1] - self.time[0]) / self.blocks
 
     def firsts(self) -> np.ndarray:
         """For each photon, the earliest with which it forms a pair."""

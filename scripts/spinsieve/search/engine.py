@@ -1,8 +1,12 @@
 """Runs a plan, in units of work that are independent of each other and of the threads."""
 
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -16,21 +20,50 @@ from spinsieve.periodicity.space import F
 from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.search.layout import Layout
+from spinsieve.search.orbit_layout import OrbitLayout
 from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Gain, Nodes, Walker
 
 _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
-_SAME_PEAK = 1.5  # the mismatch up to which a leaf lies on the slope of a better one
+SAME_PEAK = 1.5  # the mismatch up to which a leaf lies on the slope of a better one
 _SPARE_ROOTS = 100  # noise roots worth noting, so that there are best candidates to report
 _LOUD_ROOTS = 0.03  # that noise gives in one first layer; each is tracked, which takes some 30 ms
 # Room in each unit and layer for a signal, beyond what noise needs: as many nodes as take about
 # 5 ms, within these bounds.
 _SPARE_NODES, _SPARE_TERMS = (256, 4096), 1e8
 
+AnyLayout = TypeVar("AnyLayout", Layout, OrbitLayout)
 
-class Engine:
+
+@dataclass(frozen=True)
+class Bands:
+    """For one scan: each band's first node and number of frequencies, and each row's offset."""
+
+    scan: PairScan | SlideScan
+    origins: np.ndarray
+    widths: np.ndarray
+    offsets: np.ndarray
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What the nodes of a unit need.
+
+    Attributes:
+        to_places: Gives coordinates in which distinct peaks are at least 1 apart.
+        placed: From a peak at a node to one in the source's own space.
+        summed: From leaves to the peaks of all harmonics.
+    """
+
+    walker: Walker
+    to_places: np.ndarray
+    placed: Callable[[Peak], Peak]
+    summed: Callable[[np.ndarray], list[Peak]]
+
+
+class BaseEngine(ABC, Generic[AnyLayout]):
     """Searches units of a layout with one set of weights, from the source's `view`.
 
     Args:
@@ -40,23 +73,23 @@ class Engine:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: AnyLayout,
         weights: np.ndarray,
         view: int,
         gain: Gain | None = None,
         summer: Summer | None = None,
     ) -> None:
-        self._layout, self._view, self._gain, self._summer = layout, view, gain, summer
+        self._layout: AnyLayout = layout
+        self._view, self._gain, self._summer = view, gain, summer
         space, plan = layout.space, layout.plan
         self._weights = unit_weights(weights)
         noises = plan.noises(space.time, weights)
         self.strategy = plan.strategy(noises)
-        self._walker = Walker(space, self._weights, plan.tree, self.strategy, gain)
         cell = plan.tree.steps(plan.tree.blocks.index(1))
         losses, axes = np.linalg.eigh(
             cell @ metric(space.basis, weights, np.array([0, len(weights)])) @ cell.T
         )
-        self._to_places = np.linalg.solve(cell, axes * np.sqrt(losses.clip(0) / _SAME_PEAK))
+        self._to_places = np.linalg.solve(cell, axes * np.sqrt(losses.clip(0) / SAME_PEAK))
         self._slack = np.abs(cell).sum(axis=0)
 
         roots = plan.nodes[plan.first]
@@ -64,9 +97,23 @@ class Engine:
         spare = float(noises[plan.first].power(np.array(score)))
         self._level = min(self.strategy.rules[plan.first].threshold, spare)
         self._noise = noises[plan.first]
-        self._loud = -NormalDist().inv_cdf(min(_LOUD_ROOTS / roots, 0.5))
         deeper = np.cumsum(plan.nodes[::-1])[::-1] / roots
         self._allowance = 3 * np.r_[deeper[1:], 0]
+
+    @abstractmethod
+    def _work(self, unit: int) -> tuple[int, list[Bands], Ground]:
+        """A unit's harmonic, and all that it takes to search it."""
+
+    @abstractmethod
+    def _slides(self) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets and shifts of the rows, for a `SlideScan`."""
+
+    @abstractmethod
+    def best_leaf(self, root: Peak) -> list[Peak]:
+        """The best leaf below a root, if it lies in the region."""
+
+    def _loud_roots(self, roots: Nodes, harmonic: int, ground: Ground) -> list[Peak]:
+        return []
 
     @cached_property
     def _scan(self) -> PairScan | SlideScan:
@@ -77,33 +124,33 @@ class Engine:
         if scan.method == "window":
             window = LagWindow(layout.space.time, layout.plan.tree.blocks[layout.plan.first])
             return PairScan(basis, self._weights, window.firsts(), *grid, window.length)
-        rows = layout.row_offsets, layout.shifts
-        return SlideScan(basis, self._weights, layout.edges, *grid, *rows)
+        return SlideScan(basis, self._weights, layout.edges, *grid, *self._slides())
 
     def search(self, unit: int, name: int) -> Shortlist:
         """Search one unit down to the leaves. If crowded, it is listed as `name`."""
-        started = time.thread_time()
-        plan = self._layout.plan
-        harmonic, origins, widths = self._layout.tasks(unit)
-        count = float(widths.sum()) * self._layout.scan.group
+        started, plan = time.thread_time(), self._layout.plan
+        harmonic, work, ground = self._work(unit)
+        count = sum(float(bands.widths.sum()) * len(bands.offsets) for bands in work)
         allowance = self._allowance * count + np.clip(
             _SPARE_TERMS / len(self._weights), *_SPARE_NODES
         )
-        roots = self._roots(origins, widths, int(allowance[plan.first]))
-        leaves, nodes, crowded = self._walker.walk(roots, plan.first, allowance)
+        parts = [self._roots(bands, int(allowance[plan.first])) for bands in work]
+        roots = Nodes.join(parts, len(ground.to_places))
+        leaves, nodes, crowded = ground.walker.walk(roots, plan.first, allowance)
         nodes[plan.first] = count
 
-        peaks = self._peaks(self._distinct(leaves, harmonic, _PEAKS_PER_UNIT), harmonic)
+        tops = self._distinct(leaves, harmonic, _PEAKS_PER_UNIT, ground)
+        peaks = self._peaks(tops, harmonic, ground)
         detected = bool(peaks) and peaks[0].power >= plan.threshold
         if self._summer:
             most = int(allowance[-2]) // (2 * plan.tree.branching[-1])
-            tops = self._distinct(leaves[leaves.values >= GATE * plan.threshold], harmonic, most)
-            peaks += self._summer(tops.points, self._slack)
+            gated = leaves[leaves.values >= GATE * plan.threshold]
+            peaks += ground.summed(self._distinct(gated, harmonic, most, ground).points)
         best = np.array([roots.values.argmax()]) if len(roots) else np.zeros(0, int)
         if len(self._layout) < 32:
             best = np.argsort(-roots.values, kind="stable")[:32]
-        shortlist = Shortlist(roots=self._peaks(roots[best], harmonic), nodes=nodes.tolist())
-        shortlist.loud = self._loud_roots(roots, harmonic)
+        shortlist = Shortlist(roots=self._peaks(roots[best], harmonic, ground))
+        shortlist.nodes, shortlist.loud = nodes.tolist(), self._loud_roots(roots, harmonic, ground)
         if crowded or detected:
             shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
@@ -111,28 +158,15 @@ class Engine:
         shortlist.cpu_seconds = time.thread_time() - started
         return shortlist
 
-    def best_leaf(self, root: Peak) -> list[Peak]:
-        """The best leaf below a root, if it lies in the region."""
-        leaf = self._walker.best_leaf(np.array(root.point), self._layout.plan.first)
-        return self._peaks(self._distinct(leaf, root.harmonic, 1), root.harmonic)
+    def _leaf_below(self, node: np.ndarray, harmonic: int, ground: Ground) -> list[Peak]:
+        leaf = ground.walker.best_leaf(node, self._layout.plan.first)
+        return self._peaks(self._distinct(leaf, harmonic, 1, ground), harmonic, ground)
 
-    def _loud_roots(self, roots: Nodes, harmonic: int) -> list[Peak]:
-        """The best of a unit, and the best at a quite different frequency."""
-        plan, found = self._layout.plan, list[Peak]()
-        while plan.box.unsteady and len(roots) and len(found) < 2:
-            best = roots.best(1)
-            if (score := float(self._noise.score(best.values)[0])) < self._loud:
-                break
-            peak = self._peaks(best, harmonic)[0]
-            found.append(peak._replace(power=score**2, blocks=plan.tree.blocks[plan.first]))
-            roots = roots[np.abs(roots.points[:, F] / peak.point[F] - 1) > 0.01]
-        return found
-
-    def _roots(self, origins: np.ndarray, widths: np.ndarray, most: int) -> Nodes:
+    def _roots(self, bands: Bands, most: int) -> Nodes:
         """The nodes of the first layer that are worth a look: no more than the best `most`."""
-        layout, parts, total = self._layout, [], 0
-        for start in range(0, len(origins), LANES):
-            hits = self._hits(origins[start : start + LANES])
+        parts, total = [np.zeros((0, 4), np.float32)], 0
+        for start in range(0, len(bands.origins), LANES):
+            hits = self._hits(bands.scan, bands.origins[start : start + LANES])
             hits[:, 0] += start
             parts.append(hits)
             total += len(hits)
@@ -141,35 +175,74 @@ class Engine:
                 parts, total = [hits[np.argsort(-hits[:, 3], kind="stable")[:most]]], most
         hits = np.concatenate(parts)
         task, row, frequency = hits[:, :3].astype(np.intp).T
-        points = origins[task] + (layout.row_offsets - layout.row_offsets[0])[row]
-        points[:, F] += frequency * layout.step
-        return Nodes(points, hits[:, 3])[frequency < widths[task]]
+        points = bands.offsets[row]
+        points[:, : bands.origins.shape[1]] += bands.origins[task]
+        points[:, F] += frequency * self._layout.step
+        return Nodes(points, hits[:, 3])[frequency < bands.widths[task]]
 
-    def _hits(self, origins: np.ndarray) -> np.ndarray:
+    def _hits(self, scan: PairScan | SlideScan, origins: np.ndarray) -> np.ndarray:
         if not self._gain:
-            return self._scan(origins, self._level)
+            return scan(origins, self._level)
         step, width = self._layout.step, self._layout.step * self._layout.scan.bins
         highest = self._gain(np.linspace(origins[:, F].min(), origins[:, F].max() + width)).max()
-        hits = self._scan(origins, self._level / float(highest))
+        hits = scan(origins, self._level / float(highest))
         hits[:, 3] *= self._gain(origins[hits[:, 0].astype(np.intp), F] + hits[:, 2] * step)
         return hits[hits[:, 3] >= self._level]
 
-    def _distinct(self, leaves: Nodes, harmonic: int, most: int) -> Nodes:
+    def _distinct(self, leaves: Nodes, harmonic: int, most: int, ground: Ground) -> Nodes:
         """The best leaves near the region that are not on the slopes of a better one."""
         if not len(leaves):
             return leaves
-        space = self._layout.space
+        space, slack = self._layout.space, self._slack
         leaves = leaves.best(_LEAVES_PER_PEAK * most)
-        f = leaves.points[:, F]
+        f, own = leaves.points[:, F], leaves.points[:, : len(slack)]
         low = max(harmonic * space.box.f_min, space.band[0])
         high = min(harmonic * space.box.f_max, space.band[1])
-        inside = (f >= max(low - self._slack[F], low / 2)) & (f <= high + self._slack[F])
+        inside = (f >= max(low - slack[F], low / 2)) & (f <= high + slack[F])
         low, high = np.clip([f.min(), f.max()], low, high)
-        leaves = leaves[inside & space.touches(harmonic, low, high, leaves.points, self._slack)]
-        return leaves[apart((leaves.points - leaves.points[:1]) @ self._to_places, most)]
+        leaves = leaves[inside & space.touches(harmonic, low, high, own, slack)]
+        return leaves[apart((leaves.points - leaves.points[:1]) @ ground.to_places, most)]
 
-    def _peaks(self, nodes: Nodes, harmonic: int) -> list[Peak]:
+    def _peaks(self, nodes: Nodes, harmonic: int, ground: Ground) -> list[Peak]:
         return [
-            Peak(value, harmonic, self._view, tuple(point))
+            ground.placed(Peak(value, harmonic, self._view, tuple(point)))
             for value, point in zip(nodes.values.tolist(), nodes.points.tolist(), strict=True)
         ]
+
+
+class Engine(BaseEngine[Layout]):
+    """For a space without orbits, all of whose units have the same tree."""
+
+    @cached_property
+    def _ground(self) -> Ground:
+        layout, summer = self._layout, self._summer
+        walker = Walker(layout.space, self._weights, layout.plan.tree, self.strategy, self._gain)
+
+        def summed(points: np.ndarray) -> list[Peak]:
+            return summer(points, self._slack) if summer else []
+
+        return Ground(walker, self._to_places, lambda peak: peak, summed)
+
+    def _slides(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._layout.row_offsets, self._layout.shifts
+
+    def _work(self, unit: int) -> tuple[int, list[Bands], Ground]:
+        harmonic, origins, widths = self._layout.tasks(unit)
+        offsets = self._layout.row_offsets - self._layout.row_offsets[0]
+        return harmonic, [Bands(self._scan, origins, widths, offsets)], self._ground
+
+    def best_leaf(self, root: Peak) -> list[Peak]:
+        return self._leaf_below(np.array(root.point), root.harmonic, self._ground)
+
+    def _loud_roots(self, roots: Nodes, harmonic: int, ground: Ground) -> list[Peak]:
+        """The best of a unit, and the best at a quite different frequency."""
+        plan, found = self._layout.plan, list[Peak]()
+        loud = -NormalDist().inv_cdf(min(_LOUD_ROOTS / plan.nodes[plan.first], 0.5))
+        while plan.box.unsteady and len(roots) and len(found) < 2:
+            best = roots.best(1)
+            if (score := float(self._noise.score(best.values)[0])) < loud:
+                break
+            peak = self._peaks(best, harmonic, ground)[0]
+            found.append(peak._replace(power=score**2, blocks=plan.tree.blocks[plan.first]))
+            roots = roots[np.abs(roots.points[:, F] / peak.point[F] - 1) > 0.01]
+        return found

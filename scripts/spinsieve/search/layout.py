@@ -13,7 +13,7 @@ from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.strategy import costs
 from spinsieve.strategy.plan import Plan
-from spinsieve.strategy.tiling import Rows, Sliding, Stripe, stripes
+from spinsieve.strategy.tiling import Rows, Sliding, Stripe, extent, stripes
 
 
 class Layout:
@@ -75,11 +75,7 @@ class Layout:
         stripe = self.stripes[index]
         rows = Rows(self.space, self.steps, stripe, self.scan.group)
         origins = rows.centres(self._near)
-        # Only at the ends of a harmonic's band could shear leave part of the region uncovered.
-        _, low, high = next(b for b in self.space.bands() if b[0] == stripe.harmonic)
-        start = stripe.low - rows.overhang * (stripe.low == low)
-        stop = stripe.high + rows.overhang * (stripe.high == high)
-        bins = max(1, math.ceil((stop - start) / self.step - 1e-6))
+        start, bins = extent(self.space, stripe, rows.overhang, self.step)
         if self._near is not None:
             bins = self.scan.bins
             start += ((self._near[F] - start) // self.step - bins // 2) * self.step

@@ -55,7 +55,7 @@ class Part:
 def parts_of(model: NoiseModel, plan: Plan) -> Iterator[Part]:
     """In order of frequency."""
     space = model.space.with_box(plan.box).within(*model.view.band)
-    if not (bands := space.bands()):
+    if not (bands := space.bands()) or not any(plan.nodes):
         return
     low, top = bands[0][1], max(band[2] for band in bands)
     # The ends of a block are edges as well.

@@ -17,10 +17,13 @@ import numpy as np
 from spinsieve.errors import InputError
 from spinsieve.files.tables import read_json, write_json
 from spinsieve.noise.model import NoiseModel
+from spinsieve.periodicity.orbits import Circle
 from spinsieve.periodicity.space import F
 from spinsieve.periodicity.unsteady import BLOCK_CYCLES
 from spinsieve.search.engine import Engine
 from spinsieve.search.layout import Layout
+from spinsieve.search.orbit_engine import OrbitEngine
+from spinsieve.search.orbit_layout import OrbitLayout
 from spinsieve.search.parts import Part, parts_of
 from spinsieve.search.shortlist import Peak, Shortlist
 from spinsieve.search.summing import Summer
@@ -35,7 +38,7 @@ CHECKPOINT_SECONDS = 15.0
 class _Piece:
     view: int
     part: Part
-    layout: Layout
+    layout: Layout | OrbitLayout
     lookout: bool = False
 
 
@@ -47,7 +50,7 @@ class Search:
     ) -> None:
         self.models, self.plan, self._pieces, self._threads = models, plan, pieces, threads
         self._starts = [0, *accumulate(len(piece.layout) for piece in pieces)]
-        self._engines: dict[int, Engine] = {}
+        self._engines: dict[int, Engine | OrbitEngine] = {}
 
     @classmethod
     def of(
@@ -57,14 +60,20 @@ class Search:
         threads: int = 1,
         near: np.ndarray | None = None,
         harmonic: int = 1,
+        circle: Circle | None = None,
     ) -> "Search":
-        """Of the whole box, or of the few cells `near` a point of one harmonic."""
+        """Of the whole box, or of the few cells `near` a point of one harmonic and an orbit."""
         pieces = []
         for view, model in enumerate(models):
             for part in (part for each in plan.passes() for part in parts_of(model, each)):
-                if near is None or part.holds(near[F], harmonic):
+                if near is not None and not part.holds(near[F], harmonic):
+                    continue
+                layout: Layout | OrbitLayout
+                if part.space.orbits:
+                    layout = OrbitLayout(part.space, part.plan, near, harmonic, circle)
+                else:
                     layout = Layout(part.space, part.weights(model), part.plan, near, harmonic)
-                    pieces.append(_Piece(view, part, layout))
+                pieces.append(_Piece(view, part, layout))
             for each in plan.lookouts if near is None and not model.view.aliased else ():
                 slowest = BLOCK_CYCLES * each.tree.blocks[0] / model.span
                 space = model.space.within(*model.view.band).within(slowest, math.inf)
@@ -126,7 +135,7 @@ class Search:
             shortlist.crowded_units = []  # all that a second search found would be flagged
         return shortlist
 
-    def _engine(self, index: int) -> Engine:
+    def _engine(self, index: int) -> Engine | OrbitEngine:
         if index not in self._engines:
             piece = self._pieces[index]
             model = self.models[piece.view]
@@ -141,9 +150,11 @@ class Search:
             if (sums := self.plan.sums) and not (model.view.aliased or piece.lookout):
                 windowed = piece.part.octave is not None
                 summer = Summer(model, piece.view, sums, self.plan.threshold, windowed)
-            self._engines[index] = Engine(
-                piece.layout, weights, piece.view, None if plain else gain, summer
-            )
+            rest = weights, piece.view, None if plain else gain, summer
+            if isinstance(piece.layout, OrbitLayout):
+                self._engines[index] = OrbitEngine(piece.layout, *rest)
+            else:
+                self._engines[index] = Engine(piece.layout, *rest)
         return self._engines[index]
 
     def _results(self, units: Sequence[int]) -> Iterator[Shortlist]:

@@ -11,6 +11,7 @@ class Peak(NamedTuple):
     """A point of the `Space` with its F, the harmonic whose band it lies in, and its view.
 
     A `summed` one is the top of all harmonics. Its power is about the F that would be as rare.
+    Where orbits are searched, `orbit` holds its `Circle`.
     """
 
     power: float
@@ -19,6 +20,7 @@ class Peak(NamedTuple):
     point: tuple[float, ...]
     summed: bool = False
     blocks: int = 1
+    orbit: tuple[float, ...] = ()
 
 
 @dataclass
@@ -62,8 +64,10 @@ class Shortlist:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Shortlist":
         """From `vars` of a shortlist, after a round trip through JSON."""
-        peaks = {
-            name: [Peak(*row)._replace(point=tuple(row[3])) for row in values.get(name, [])]
-            for name in _KEPT
-        }
+
+        def peak(row: list[Any]) -> Peak:
+            own = Peak(*row)
+            return own._replace(point=tuple(own.point), orbit=tuple(own.orbit))
+
+        peaks = {name: list(map(peak, values.get(name, []))) for name in _KEPT}
         return cls(**{**values, **peaks})

@@ -9,6 +9,7 @@ from spinsieve.kernels.simd import LANES
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
 from spinsieve.periodicity.templates import ORDERS, TRIED_AS, Sums
+from spinsieve.periodicity.terms.term import Term
 from spinsieve.search.shortlist import Peak
 
 # At each stage of the climb, a detectable pulsar holds more than this share of the threshold.
@@ -31,6 +32,11 @@ class Summer:
     ) -> None:
         self._model, self._view, self._sums = model, view, sums
         self._threshold, self._windowed = threshold, windowed
+
+    def with_term(self, term: Term) -> "Summer":
+        """For points that have a further term."""
+        model = self._model.over(self._model.space.with_term(term))
+        return Summer(model, self._view, self._sums, self._threshold, self._windowed)
 
     def __call__(self, points: np.ndarray, slack: np.ndarray) -> list[Peak]:
         """The best summed peaks, from peaks at `points` that are known to within `slack`."""

@@ -48,6 +48,7 @@ class Walker:
 
     Args:
         gain: For each frequency, the factor that gives the statistic of noise a mean of 2.
+        lifted: Where the phase is not linear in the tree's last axis: from nodes to points.
     """
 
     def __init__(
@@ -57,11 +58,13 @@ class Walker:
         tree: Tree,
         strategy: Strategy,
         gain: Gain | None = None,
+        lifted: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        self._gain = gain
+        self._gain, self._lifted = gain, lifted or np.asarray
+        self._linear = len(tree.axes) - bool(lifted)
         self._space, self._weights, self._tree, self._strategy = space, weights, tree, strategy
         self._floors = [rule.threshold for rule in strategy.rules] + [-np.inf]
-        self._steps: dict[tuple[int, int], tuple[np.ndarray, Siblings]] = {}
+        self._steps: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, Siblings]] = {}
 
     def walk(
         self, roots: Nodes, first: int, allowance: np.ndarray
@@ -108,18 +111,19 @@ class Walker:
         if not len(points):
             return []
         if (layer, target) not in self._steps:
-            outer, inner = self._tree.descendants(layer, target)
+            outer, inner = self._tree.descendants(layer, target, linear=self._linear)
             edges = block_edges(self._space.time, self._tree.blocks[target])
-            self._steps[layer, target] = outer, Siblings(inner, self._space.basis, edges)
-        outer, siblings = self._steps[layer, target]
+            siblings = Siblings(self._lifted(inner), self._space.basis, edges)
+            self._steps[layer, target] = outer, inner, siblings
+        outer, inner, siblings = self._steps[layer, target]
 
         found = []
-        stride = max(1, _NODES_AT_ONCE // (len(outer) * len(siblings.offsets)))
+        stride = max(1, _NODES_AT_ONCE // (len(outer) * len(inner)))
         for start in range(0, len(points), stride):
             parents = (points[start : start + stride, None] + outer).reshape(-1, points.shape[1])
-            values = siblings(parents, self._weights)
+            values = siblings(self._lifted(parents), self._weights)
             if self._gain:
                 values *= self._gain(parents[:, F])[:, None]
             parent, child = np.nonzero(values >= floor)
-            found.append(Nodes(parents[parent] + siblings.offsets[child], values[parent, child]))
+            found.append(Nodes(parents[parent] + inner[child], values[parent, child]))
         return found

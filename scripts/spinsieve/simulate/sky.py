@@ -30,6 +30,7 @@ _PULSARS_PER_DAY = (12.0, 60.0)  # In 14 days, from below a survey's threshold t
 _DEMO_PULSARS = {
     "Demo J0412+3108": (58.0, Pulse(3.718_264, -9.0e-13, "broad")),
     "Demo J1136-4424": (55.0, Pulse(11.406_593, -2.3e-12, "uneven")),
+    "Demo J1528-2642": (90.0, Pulse(317.594_213, -4e-15, "broad", 0.2, 0.031, 58855.9993)),
     "Demo J2048+5630": (26.0, Pulse(23.851_937, -2.9e-11, "twin")),
 }
 TRUTH = pa.schema(
@@ -37,6 +38,7 @@ TRUTH = pa.schema(
     + [(name, pa.float64()) for name in ("f", "fdot", "epoch_mjd")]
     + [("profile", pa.string()), ("harmonic", pa.int64()), ("expected_power", pa.float64())]
     + [("n_photons", pa.int64())]
+    + [(name, pa.float64()) for name in ("pb", "a1", "tasc")]
 )
 
 
@@ -73,10 +75,18 @@ def write_archive(
     for turn, index in enumerate(rng.choice(len(sources), pulsars, replace=False)):
         box = sources[index]["box"]
         f, fdot = (_within(box[f"{key}_min"], box[f"{key}_max"], rng) for key in ("f", "fdot"))
-        pulse = Pulse(f, fdot, list(PROFILES)[turn % len(PROFILES)])
+        pulse = Pulse(f, fdot, list(PROFILES)[turn % len(PROFILES)], *_orbit_within(box, rng))
         emitters[index] = _emitter(sources[index], rates[turn], pulse)
     files = ArchiveFiles(list(map(Path, events)), Path(orbit), Path(truth))
     _write(sources, emitters, files, days, rng)
+
+
+def _orbit_within(box: Mapping[str, Any], rng: np.random.Generator) -> tuple[float, ...]:
+    if "pb_min" not in box:
+        return ()
+    pb, start = _within(box["pb_min"], box["pb_max"], rng), sum(spacecraft.EPOCH) + START_S / _DAY_S
+    tasc = _within(box.get("tasc_min", start), box.get("tasc_max", start + pb), rng)
+    return pb, _within(box.get("a1_min", 0), box["a1_max"], rng), tasc
 
 
 def _within(low: float, high: float, rng: np.random.Generator) -> float:
@@ -151,4 +161,5 @@ def _truth(
         "harmonic": harmonic,
         "expected_power": 2 + 2 * excess / all_squares if count else 2.0,
         "n_photons": int(count),
+        **{name: getattr(pulse, name) for name in ("pb", "a1", "tasc")},
     }

@@ -1,5 +1,6 @@
 """The photons that the simulated satellite catches from sources and from the diffuse sky."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from spinsieve.events import intervals
 from spinsieve.events.directions import LIGHT_M_S, direction
 from spinsieve.photons.barycenter import Ephemeris
+from spinsieve.photons.binary import Binary
 from spinsieve.photons.weights import psf_width
 from spinsieve.simulate import spacecraft
 
@@ -42,11 +44,17 @@ def amplitude(name: str, harmonic: int) -> float:
 
 @dataclass(frozen=True)
 class Pulse:
-    """A spin in Hz and Hz/s at the middle of the archive, and a key of `PROFILES`."""
+    """A spin in Hz and Hz/s at the middle of the archive, and a key of `PROFILES`.
+
+    In a binary, `pb` is in days, `a1` in light-seconds, and `tasc` an MJD.
+    """
 
     f: float
     fdot: float
     profile: str
+    pb: float = math.nan
+    a1: float = math.nan
+    tasc: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,9 @@ def _turns(
     """
     craft = spacecraft.position(time) / LIGHT_M_S
     since = time - middle + ephemeris.arrival(spacecraft.EPOCH, time, towards, craft).delay
+    if pulse.a1 > 0:
+        orbit = Binary("ELL1", {"PB": pulse.pb, "A1": pulse.a1, "TASC": pulse.tasc}, [], [])
+        since = since - orbit.delay(spacecraft.EPOCH, since + middle)
     return (pulse.f * since + pulse.fdot * since**2 / 2) % 1
 
 

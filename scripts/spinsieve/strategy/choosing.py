@@ -18,8 +18,9 @@ from spinsieve.periodicity.tree import Tree, metric_tree, paper_tree
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs, exhaustive
 from spinsieve.strategy.cache import family_for
-from spinsieve.strategy.estimate import MAX_BLOCKS, check_trials
+from spinsieve.strategy.estimate import MAX_BLOCKS, advice_for, check_trials
 from spinsieve.strategy.lookouts import with_lookouts
+from spinsieve.strategy.orbit_tiling import whole_tree
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.population import for_real_shapes
 from spinsieve.strategy.pricing import entries, price_family
@@ -65,7 +66,7 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     photons = replace(photons, weights=searched_weights(views_of(photons, box)))
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
     choice = _for_steady(photons, space, settings)
-    if not box.unsteady:
+    if not box.unsteady or space.orbits:
         return choice
     plan = with_lookouts(choice.plan, space, photons.weights, settings.max_cpu_seconds)
     return replace(choice, plan=plan)
@@ -74,11 +75,13 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
 def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> Choice:
     box, paper = space.box, settings.method == "paper"
     n_trials = trials.count_trials(space, photons.weights)
-    check_trials(n_trials)
+    advice = advice_for(box, photons.span)
+    check_trials(n_trials, advice)
     threshold = settings.threshold or trials.threshold(n_trials)
 
     weights, budget = photons.weights[0], settings.max_cpu_seconds
-    fixed, sums = costs.fixed_seconds(len(photons), space.basis.shape[1]), None
+    fixed = costs.fixed_seconds(len(photons), space.basis.shape[1], bool(space.orbits))
+    sums = None
     if box.summed:
         sums = Sums.of(trials.template_trials(space, photons.weights, n_trials), weights, threshold)
     whole = None if paper else exhaustive.exhaustive_plan(space, photons.weights, threshold, fixed)
@@ -92,12 +95,15 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
     if paper:
         tree, mismatch = paper_tree(space), None
     else:
-        tree, mismatch = _deep_enough(space, searched, budget)
+        # Orbits make harmonic 2 some 16 times as dear as the first, so it may have to be left out.
+        needed = replace(box, harmonics=(1,)) if box.summed and space.orbits else box
+        tree, mismatch = _deep_enough(space.with_box(needed), searched, budget, advice)
     noises = [Noise.of(weights, block_edges(space.time, blocks)) for blocks in tree.blocks]
     if mismatch is None:
         shape = paper_shape(tree, weights, settings.price or 0.0)
     else:
-        shape = replace(shape_of(tree, space.time, weights, threshold), summed=box.summed)
+        shape = shape_of(whole_tree(space, tree), space.time, weights, threshold)
+        shape = replace(shape, summed=box.summed, vast=bool(space.orbits))
 
     family = family_for(shape, settings.cache)
     family["power"] = [power / share for power in family["power"]]
@@ -108,22 +114,26 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
 
     plans = priced(box.harmonics)
     if sums:
-        plans = for_real_shapes(plans, priced((1,)), priced((2,)), sums, fixed)
+        seconds = priced((2,))
+        if space.orbits and seconds:
+            nodes, kept = [0.0] * len(tree.blocks), [0.0] * len(seconds[0].kept)
+            seconds.append(replace(seconds[0], cpu_seconds=fixed, nodes=nodes, kept=kept))
+        plans = for_real_shapes(plans, priced((1,)), seconds, sums, fixed)
     plans = [replace(plan, thinned=not isinstance(rows, slice)) for plan in plans]
     affordable = sorted(
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
     )
     if not affordable:
-        raise _too_dear(min((plan.cpu_seconds for plan in plans), default=math.inf), budget)
+        raise _too_dear(min((plan.cpu_seconds for plan in plans), default=math.inf), budget, advice)
     plan, signal_power = _best(affordable, settings)
     return Choice(plan, shape.key, n_trials, signal_power, affordable)
 
 
-def _too_dear(least: float, budget: float) -> InputError:
+def _too_dear(least: float, budget: float, advice: str) -> InputError:
     needs = f"{least:.3g} CPU-seconds" if least < math.inf else "more rows than memory holds"
     return InputError(
         f"The cheapest search of this box needs {needs}, and strategy.max_cpu_seconds is "
-        f"{budget:g}. Raise that, or narrow the box, the position error or the time range."
+        f"{budget:g}. {advice} Or raise that budget."
     )
 
 
@@ -148,7 +158,9 @@ def _best(plans: list[Plan], settings: StrategySettings) -> tuple[Plan, float | 
     return plan, max(weakest, threshold) if weakest < math.inf else None
 
 
-def _deep_enough(space: Space, settings: np.ndarray, budget: float) -> tuple[Tree, np.ndarray]:
+def _deep_enough(
+    space: Space, settings: np.ndarray, budget: float, advice: str
+) -> tuple[Tree, np.ndarray]:
     """A tree whose top layer takes a small part of `budget`, and its mismatches."""
     weights = settings[0]
 
@@ -165,7 +177,7 @@ def _deep_enough(space: Space, settings: np.ndarray, budget: float) -> tuple[Tre
         while deeper > top and pairs(deeper) < _MIN_PAIRS:
             deeper //= 2
         if deeper == top and seconds > budget:
-            raise _too_dear(seconds, budget)
+            raise _too_dear(seconds, budget, advice)
         if deeper == top or seconds <= (_FREE_SECONDS if top == 1 else budget / 8):
             return tree, mismatch
         top = deeper

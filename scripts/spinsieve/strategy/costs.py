@@ -54,9 +54,14 @@ def sum_seconds(photons: int, dimensions: int) -> float:
     return NS * ((18 + 3 * dimensions) * photons + 5000)
 
 
-def fixed_seconds(photons: int, dimensions: int) -> float:
+def chart_seconds(photons: int) -> float:
+    """Setting up one chart of orbits."""
+    return NS * (70 * photons + 1_500_000)
+
+
+def fixed_seconds(photons: int, dimensions: int, orbits: bool = False) -> float:
     """Setting up, and refining and describing a few candidates."""
-    return 0.04 + NS * 900 * photons * (1 + dimensions / 2)
+    return (0.04 + NS * 900 * photons * (1 + dimensions / 2)) * (8 if orbits else 1)
 
 
 def pair_scan(

@@ -8,9 +8,11 @@ from itertools import product
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
+from spinsieve.periodicity.orbits import Orbits
 from spinsieve.periodicity.space import FDOT, F, bands_of
 from spinsieve.periodicity.spacing import even_steps
 from spinsieve.periodicity.terms import TERMS
+from spinsieve.periodicity.terms.orbit import Orbit, rough_sides
 from spinsieve.periodicity.trials import singles_share
 from spinsieve.strategy import costs
 
@@ -29,12 +31,26 @@ class Estimate:
     memory_mb: int
 
 
-def check_trials(n_trials: float) -> None:
+def advice_for(box: SearchBox, span: float) -> str:
+    """What to do about a box that is too dear."""
+    if not Orbit.is_asked(box):
+        return "Narrow the box, the position error or the time range."
+    orbits = Orbits.undated(box)
+    sides = rough_sides(orbits, box.f_max, orbits.rates[1], span, span)
+    counts = dict(zip(("pb", "a1", "tasc"), map(float, sides), strict=True))
+    listed = ", ".join(f"{count:.2g} in {name}" for name, count in counts.items())
+    return (
+        f"The orbits take this many steps: {listed}. Narrow the range of "
+        f"{max(counts, key=counts.__getitem__)} first. Halving f_max or a1_max saves up to 8 times."
+    )
+
+
+def check_trials(n_trials: float, advice: str) -> None:
     """Refuse a box that no computer could search."""
     if not n_trials <= MAX_TRIALS:
         raise InputError(
             f"The search box holds {n_trials:.1e} trials, and the limit is {MAX_TRIALS:.0e}. "
-            "Narrow the box, the position error or the time range."
+            + advice
         )
 
 
@@ -54,7 +70,7 @@ def estimate(
     bands = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
     n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in bands)
     n_trials /= singles_share(box)
-    check_trials(n_trials)
+    check_trials(n_trials, advice_for(box, span))
     threshold = strategy.threshold or 2 * math.log(n_trials / 0.05)
     if box.summed:
         threshold *= _SUMMED_DEPTH
@@ -68,7 +84,8 @@ def estimate(
             scan = _scan_seconds(photons, blocks, windowed, _rounded(bins), _rounded(rows))
             total += bins * rows * (scan + _below(photons, dimensions, blocks, signal, keep))
         seconds = min(seconds, n_weights * total)
-    seconds = min(seconds + costs.fixed_seconds(photons, dimensions), strategy.max_cpu_seconds)
+    seconds += costs.fixed_seconds(photons, dimensions, Orbit.is_asked(box))
+    seconds = min(seconds, strategy.max_cpu_seconds)
     return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions))
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.space import Space
-from spinsieve.periodicity.spacing import FAMILY_SIZE
+from spinsieve.periodicity.spacing import FAMILY_SIZE, MISMATCH
 from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.tree import metric_tree
+from spinsieve.strategy.orbit_tiling import whole_tree
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.pricing import price_family
 
@@ -30,15 +31,17 @@ def exhaustive_plan(
     tree, mismatch = metric_tree(space, weights[0], 1)
     noise = Noise.of(weights[0], np.array([0, weights.shape[1]]))
     # A corner loses three times the mean, and each finer layer a quarter of that.
-    losses = 3 * mismatch.sum() / 4.0 ** np.arange(len(tree.branching))
+    branching = whole_tree(space, tree).branching
+    loss = mismatch.sum() + MISMATCH * math.log2(branching[0] / tree.branching[0])
+    losses = 3 * loss / 4.0 ** np.arange(len(branching))
     levels = _MARGIN * threshold * np.exp(-losses)
     if space.box.summed:  # few pulsars lie both at the gate and in a corner
         levels = np.minimum(levels, GATE * threshold * np.exp(-losses / 2))
-    parents = np.exp(-levels / 2) * np.cumprod([1, *tree.branching[:-1]])
+    parents = np.exp(-levels / 2) * np.cumprod([1, *branching[:-1]])
     start = {
         "first": 0,
-        "nodes": [1.0, *(parents * tree.branching)],
-        "families": float(parents @ [math.ceil(n / FAMILY_SIZE) for n in tree.branching]),
+        "nodes": [1.0, *(parents * branching)],
+        "families": float(parents @ [math.ceil(n / FAMILY_SIZE) for n in branching]),
         "kept": [1.0, 1.0],
     }
     rules = [[(score, layer + 1)] for layer, score in enumerate(noise.score(levels).tolist())]

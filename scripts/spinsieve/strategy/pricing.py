@@ -8,9 +8,12 @@ import numpy as np
 
 from spinsieve.periodicity.blocks import Noise, block_edges
 from spinsieve.periodicity.space import F, Space
+from spinsieve.periodicity.spacing import FAMILY_SIZE
 from spinsieve.periodicity.tree import Tree, mismatches
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
+from spinsieve.strategy.orbit_pricing import orbit_scans
+from spinsieve.strategy.orbit_tiling import whole_tree
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.tiling import MAX_ROWS, Rows, Sliding, stripes
 
@@ -20,6 +23,7 @@ _CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing thei
 # blocked layers, by 1 for each axis. Where the grid has several rows, second paths to the same peak
 # give some of that back.
 _TOP_OF_PEAK, _SECOND_PATHS = 2.0, 1.0
+_LIFTED = 6  # columns that a chart usually has
 _FAMILIES_PER_PEAK = 7  # of leaves that are opened, for each peak that passes the gate
 
 
@@ -30,7 +34,7 @@ class FirstLayer:
     Attributes:
         roots: Its nodes, for one weight setting.
         spread: Along each axis, the share of a full cell's mismatch that signals suffer.
-        blur: The further share of their power that the transform loses.
+        blur: The further share of their power that the transform and the orbital axes lose.
     """
 
     scan: costs.Scan
@@ -66,6 +70,9 @@ def entries(
     spreads = [np.r_[1, Rows(space, steps, stripe).spread()] for stripe in parts]
     spread = np.average(spreads, axis=0, weights=widths)
 
+    if space.orbits:
+        ways = orbit_scans(space, weights, tree, layer, exact)
+        return [FirstLayer(scan, roots, spread, loss) for scan, roots, loss in ways]
     result, roots = [], count(1)
     sizes = np.diff(block_edges(space.time, tree.blocks[layer])).astype(float)
     if roots < math.inf:
@@ -113,11 +120,12 @@ def price_family(
         mismatch: The source's own, by layer and axis. None for the paper's set-up.
         fixed: The CPU time that any plan takes.
     """
-    (settings, photons), dimensions = weights.shape, space.basis.shape[1]
+    (settings, photons), whole = weights.shape, whole_tree(space, tree)
+    dimensions = space.basis.shape[1] + _LIFTED * bool(space.orbits)
     node_seconds = np.array([costs.node_seconds(photons, blocks) for blocks in tree.blocks])
     if space.box.summed:
         node_seconds[-1] += costs.sum_seconds(photons, dimensions) / (
-            _FAMILIES_PER_PEAK * tree.branching[-1]
+            _FAMILIES_PER_PEAK * whole.branching[-1]
         )
     family_seconds = costs.family_seconds(photons, dimensions)
     blank = Plan(space.box, tree, threshold, 0, costs.Scan("", 0, 0, 0, 0), [], [], 0, [], [])
@@ -132,7 +140,7 @@ def price_family(
                 gain = _window_gain(family, first, space, weights[0], tree, entry)
             else:
                 continue
-            top = _TOP_OF_PEAK - _SECOND_PATHS * (tree.splits[first:, 1:] > 1).any()
+            top = _TOP_OF_PEAK - _SECOND_PATHS * (whole.splits[first:, 1:] > 1).any()
             ways[first].append((entry, (np.array(family["power"]) / gain + top).round(3).tolist()))
 
     plans = []
@@ -142,7 +150,11 @@ def price_family(
             rules = list(strategy["rules"])
             rules[first] = start.get("rule", rules[first])
             below = nodes[first + 1 :] @ node_seconds[first + 1 :]
-            below += start["families"] * family_seconds
+            # Children at other orbital rates share nothing.
+            rates = whole.splits[first, -1] if space.orbits else 1
+            families = rates * math.ceil(whole.branching[first] / rates / FAMILY_SIZE)
+            families /= math.ceil(whole.branching[first] / FAMILY_SIZE)
+            below += start["families"] * families * family_seconds
             plans += [
                 replace(
                     blank,
@@ -188,5 +200,5 @@ def _window_gain(
     window = LagWindow(space.time, tree.blocks[first])
     shown, scatter = window.moments(weights)
     losses = mismatches(tree.steps(first), window.metric(space.basis, weights))
-    extra = min(losses @ entry.spread - family["window_mismatch"][str(first)], 30)
+    extra = min(losses @ entry.spread + entry.blur - family["window_mismatch"][str(first)], 30)
     return max(shown / scatter / family["window_signal"][str(first)] * math.exp(-extra), 1e-9)

@@ -30,6 +30,7 @@ class Shape:
         splits: As in `Tree`, without the axes that never split.
         paper_price: For the paper's own set-up, its lambda.
         summed: Whether harmonics are summed below the leaves, so that weaker leaves count too.
+        vast: Whether the first layer may be so large that only one node in a million can go on.
     """
 
     photons: int
@@ -38,6 +39,7 @@ class Shape:
     splits: tuple[tuple[int, ...], ...]
     paper_price: float | None = None
     summed: bool = False
+    vast: bool = False
 
     @property
     def key(self) -> str:

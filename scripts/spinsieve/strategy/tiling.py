@@ -46,6 +46,15 @@ def stripes(space: Space, steps: np.ndarray, width: float) -> list[Stripe]:
     return result
 
 
+def extent(space: Space, stripe: Stripe, overhang: float, step: float) -> tuple[float, int]:
+    """Where the frequencies of a stripe's rows start, and how many there are."""
+    # Only at the ends of a harmonic's band could shear leave part of the region uncovered.
+    _, low, high = next(band for band in space.bands() if band[0] == stripe.harmonic)
+    start = stripe.low - overhang * (stripe.low == low)
+    stop = stripe.high + overhang * (stripe.high == high)
+    return start, max(1, math.ceil((stop - start) / step - 1e-6))
+
+
 class Rows:
     """The cells of a stripe across all axes but frequency.
 

@@ -134,6 +134,8 @@ class Trainer:
             else:
                 firsts = [n for n in range(tree.depth - FINE_LAYERS) if 3.5 < scores[n] < 11]
                 sparing = np.geomspace(0.3, 3e3, 9)
+            if self.shape.vast:
+                sparing = np.r_[sparing[sparing > 0.9], 1e4, 5e4, 2e5, 1e6]
             for factor in sparing if firsts else []:
                 yield self.describe(fitter.fit(reward, unit * factor, ordered=True), firsts)
 

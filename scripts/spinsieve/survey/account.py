@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.upper_limits import CONFIDENCE
-from spinsieve.survey.numbers import concise
+from spinsieve.survey.numbers import concise, is_known
 from spinsieve.survey.results import Merged
 from spinsieve.survey.source_result import MISSING, Summary
 from spinsieve.survey.words import columns, some_of
@@ -26,8 +26,16 @@ def cells(row: Candidate) -> list[str]:
         str(row.harmonic),
         f"{row.power:.1f}",
         f"{row.log10_p_survey:.1f}",
-        "; ".join(filter(None, [row.flag or row.known_pulsar, row.note])),
+        "; ".join(filter(None, [row.flag or row.known_pulsar, orbit_of(row), row.note])),
     ]
+
+
+def orbit_of(row: Candidate) -> str:
+    """Its orbit in a few words, if it has one."""
+    if not is_known(row.pb):
+        return ""
+    pb, a1 = concise(row.pb, row.pb_error), concise(row.a1, row.a1_error)
+    return f"pb {pb} d, a1 {a1} s, tasc {concise(row.tasc, row.tasc_error)}"
 
 
 def table_of(rows: Sequence[Candidate]) -> str:

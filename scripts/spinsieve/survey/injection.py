@@ -9,11 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from spinsieve.candidates.ledger import GRID_SHARE
+from spinsieve.candidates.orbit_fit import Fit, fitted
 from spinsieve.candidates.refine import Climber, refined
 from spinsieve.candidates.summed import Summing
 from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
+from spinsieve.periodicity.orbits import Circle
 from spinsieve.periodicity.space import F, Space, turns_of
 from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, TRIED_AS, Sums, summed_powers
 from spinsieve.photons.binary import without_orbit
@@ -21,6 +23,7 @@ from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
 from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
+from spinsieve.strategy.orbit_tiling import whole_tree
 from spinsieve.strategy.plan import Plan
 
 _PHASES, _SAMPLE = 256, 400  # for a prediction, which is then good to 0.025
@@ -67,8 +70,11 @@ def inject(
     fraction: float,
     profile: Profile,
     rng: np.random.Generator,
+    circle: Circle | None = None,
 ) -> Photons:
     """`photons`, each moved by under half a period so that a share of them pulses."""
+    if circle:
+        space, spin = space.around(circle, spin[F]), np.r_[spin, spin[F] * circle.radius, 0, 0]
     time = photons.time + pulse_delays(
         turns_of(photons, space.solution(photons, spin)), spin[F], fraction, profile, rng
     )
@@ -84,20 +90,33 @@ def inject(
     return replace(photons, time=time[order], weights=photons.weights[:, order], **vectors)
 
 
-def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: list[int]) -> Trial:
+def search_around(
+    photons: Photons,
+    plan: Plan,
+    spin: np.ndarray,
+    harmonics: list[int],
+    circle: Circle | None = None,
+) -> Trial:
     """Run the plan on the cells of its first layer around each of `harmonics` of `spin`."""
     space = Space.of(photons, plan.box, plan.tree.origin)
     models = noise_models(photons, space)
     climbers = [Climber(model) for model in models]
 
-    def top(peak: Peak) -> Peak:
-        climber, model = climbers[peak.view], models[peak.view]
+    def top_within(climber: Climber, peak: Peak) -> Peak:
+        model = climber.model
         if peak.summed and plan.sums:
             summing = Summing(climber, plan.sums, plan.threshold)
             best = summing.top(np.array(peak.point) / peak.harmonic)
             return best.as_peak(model, peak, peak.harmonic)._replace(power=best.evidence)
         peak = refined(climber, peak)
         return peak._replace(power=model.level(np.array(peak.point)).evidence(peak.power))
+
+    def top(peak: Peak) -> Peak:
+        if not circle:
+            return top_within(climbers[peak.view], peak)
+        fit = (Fit.at if peak.summed else fitted)(models[peak.view], peak)
+        best = top_within(Climber(fit.model), fit.local_peak)
+        return fit.peak_at(np.array(best.point))._replace(power=best.power, summed=False)
 
     power, found, offset, strongest = 0.0, 0.0, None, 0.0
     for harmonic in harmonics:
@@ -106,20 +125,24 @@ def search_around(photons: Photons, plan: Plan, spin: np.ndarray, harmonics: lis
             continue
         for view, model in enumerate(models):
             if model.view.band[0] <= truth[F] < model.view.band[1] and not model.view.aliased:
-                single = top(Peak(0, harmonic, view, tuple(truth)))
+                single = top(Peak(0, harmonic, view, tuple(truth), orbit=circle or ()))
                 power = max(power, single.power)
                 strongest = max(strongest, single.power * (harmonic == band))
                 if plan.sums and single.power >= GATE * plan.threshold:
                     power = max(power, top(single._replace(summed=True)).power)
-        search = Search.of(models, plan, near=truth, harmonic=band)
+        search = Search.of(models, plan, near=truth, harmonic=band, circle=circle)
         shortlist = search.run(search.shard())
         peaks = (p for p in shortlist.strong + shortlist.weak if not models[p.view].view.aliased)
         ranked = sorted((p for p in peaks if p.power >= GRID_SHARE * plan.threshold), reverse=True)
         best = [p for p in ranked if not p.summed][:2] + [p for p in ranked if p.summed][:1]
         for peak in map(top, best):
             miss = np.array(peak.point) - truth
+            turns = space.basis @ miss
+            if circle:
+                turns += truth[F] * circle.delay(space.time)
+                turns -= peak.point[F] * Circle(*peak.orbit).delay(space.time)
             # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
-            if peak.power > found and np.std(space.basis @ miss) < 0.25:
+            if peak.power > found and np.std(turns) < 0.25:
                 found, offset = peak.power, miss / harmonic
     return Trial(max(power, found), found, offset, strongest)
 
@@ -143,8 +166,9 @@ def run_trials(
     trials = []
     for _ in range(count):
         spin = random_spin(space, rng)
-        pulsed = inject(photons, space, spin, fraction, profile, rng)
-        trials.append(search_around(pulsed, plan, spin, harmonics))
+        circle = space.orbits.draw(rng) if space.orbits else None
+        pulsed = inject(photons, space, spin, fraction, profile, rng, circle)
+        trials.append(search_around(pulsed, plan, spin, harmonics, circle))
     return trials
 
 
@@ -152,11 +176,11 @@ def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Prof
     """The share that the plan expects to find, taking its harmonics as separate chances."""
     count = max(effective_photons(weights) for weights in photons.weights)
     depths = [2 * fraction * amplitude(profile, harmonic) for harmonic in plan.box.harmonics]
-    fitted = int((plan.tree.splits > 1).any(axis=0).sum())
+    space = Space.of(photons, plan.box, plan.tree.origin)
+    axes = int((whole_tree(space, plan.tree).splits > 1).any(axis=0).sum())
     if plan.sums:
-        space = Space.of(photons, plan.box, plan.tree.origin)
-        return _predicted_with_sums(space, plan, plan.sums, count, fraction, profile, fitted)
-    shares = [found_share(d, count, plan.threshold, plan.power, plan.kept, fitted) for d in depths]
+        return _predicted_with_sums(space, plan, plan.sums, count, fraction, profile, axes)
+    shares = [found_share(d, count, plan.threshold, plan.power, plan.kept, axes) for d in depths]
     return 1 - math.prod(1 - share for share in shares)
 
 
@@ -167,7 +191,7 @@ def _predicted_with_sums(
     photons: float,
     fraction: float,
     profile: Profile,
-    fitted: int,
+    axes: int,
 ) -> float:
     """From a sample of the amplitudes of all harmonics, which are nearly normal."""
     turns = np.arange(_PHASES) / _PHASES
@@ -178,12 +202,12 @@ def _predicted_with_sums(
     noise = rng.normal(size=(_SAMPLE, _PHASES)) * np.sqrt(shares)
     amplitudes = math.sqrt(2) * (math.sqrt(photons) * mean + noise @ (waves - mean))
     # Refinement adds 1 to a power for each parameter that it fits.
-    passes = (summed_powers(amplitudes) + fitted >= sums.needs).any(axis=1)
+    passes = (summed_powers(amplitudes) + axes >= sums.needs).any(axis=1)
     gate = GATE * plan.threshold
     spins, missed = space.random_points(1, plan.box.f_min, plan.box.f_max, _SAMPLE, rng), 1.0
     for harmonic in TRIED_AS:
         each = plan.second if plan.second and harmonic > 1 else plan
-        power = np.abs(amplitudes[:, harmonic - 1]) ** 2 + fitted
+        power = np.abs(amplitudes[:, harmonic - 1]) ** 2 + axes
         searched = harmonic <= SINGLES or _is_searched(space, harmonic * spins)
         missed *= 1 - np.interp(power, each.power, each.kept) * searched * (power >= gate)
     return float(np.mean(passes * (1 - missed)))

@@ -35,6 +35,8 @@ class Term(ABC):
     anchored: ClassVar[bool] = False
     # If not, `delay` gives slightly other phases than the basis does, and has the last word.
     linear: ClassVar[bool] = True
+    # Whether it bends so much that it must not be moved to make up for such a difference.
+    rigid: ClassVar[bool] = False
 
     # Before any photon is read
 
@@ -116,7 +118,7 @@ class Term(ABC):
         """The standard deviation about zero that is known beforehand."""
         return math.inf
 
-    def least_known(self, sides: np.ndarray) -> float:
+    def least_known(self, sides: np.ndarray) -> np.ndarray | float:
         """The largest standard deviation to quote, given the lengths of its ranges."""
         return math.inf
 
