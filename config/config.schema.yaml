@@ -19,7 +19,7 @@ properties:
     additionalProperties: false
     properties:
       weights: *optional_text
-      mu: {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 1, maximum: 7}}
+      mu: {type: [array, "null"], minItems: 1, uniqueItems: true, items: {type: number, minimum: 1, maximum: 7}}
       emin_mev: &optional_size {type: [number, "null"], minimum: 0}
       emax_mev: &optional_positive {type: [number, "null"], exclusiveMinimum: 0}
       emin_kev: *optional_size
@@ -38,6 +38,8 @@ properties:
     properties:
       f_min: &positive {type: number, exclusiveMinimum: 0}
       f_max: *positive
+      period_min: *optional_positive
+      period_max: *optional_positive
       fdot_min: {type: number}
       fdot_max: {type: number}
       harmonics:

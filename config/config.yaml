@@ -28,7 +28,8 @@ photons:
   # By default, psf for LAT events and else none.
   weights: null
   # For psf weights: log10 of the favoured energy in MeV. Each value is searched, and adds trials.
-  mu: [3.0]
+  # By default the weights are fitted to the energies and directions of the photons.
+  mu: null
   # The energy range for gamma-ray missions; null takes the mission's default.
   emin_mev: null
   emax_mev: null
@@ -55,6 +56,9 @@ search:
   # Spin frequency in Hz, at the middle of the data.
   f_min: 1
   f_max: 40
+  # Or the spin period in seconds. To use these, set f_min and f_max to null or delete them.
+  period_min: null
+  period_max: null
   # Its derivative in Hz/s, negative for spin-down.
   fdot_min: -5.0e-11
   fdot_max: 0

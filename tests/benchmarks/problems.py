@@ -44,6 +44,7 @@ class Problem:
 
 def photons_of(events, ra, dec, **changes):
     source = {"ra": ra, "dec": dec, "events": [str(events)], "orbit": None, "mjd_ref": None}
+    source["mu"] = [3.0]  # as in release 0.1.0, which the problems are compared with
     return preprocess(PhotonSettings.from_dict({**DEFAULTS["photons"], **source, **changes}))
 
 

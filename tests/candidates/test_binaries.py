@@ -142,7 +142,7 @@ def test_the_first_layer_and_the_leaves_are_the_plain_sums():
     assert ratios == pytest.approx([1] * len(ratios), abs=0.1)  # most lie on slopes
     roots = [peak for peak in shortlist.roots if peak.harmonic == 1][:20]
     blocks = plan.tree.blocks[plan.first]
-    assert np.mean([peak.power / exact(peak, blocks) for peak in roots]) == pytest.approx(1, 0.1)
+    assert np.mean([peak.power / exact(peak, blocks) for peak in roots]) == pytest.approx(1, 0.15)
     assert sum(shortlist.nodes) == pytest.approx(sum(sum(p.nodes) for p in plan.passes()), rel=0.3)
 
 

@@ -88,6 +88,9 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     shown = fold.h_of(net_powers[: fold.H_HARMONICS] / max(signal.level.value, 1))[1]
     total = model.weights.sum()
     noise = math.sqrt(max(signal.level.value, 1) * (model.weights @ model.weights)) / total
+    # Frames and bins blunt the pulses. Past the Nyquist frequency that cannot be undone.
+    fastest = 0.5 / model.view.frame if model.view.frame else math.inf
+    blurs = np.array([model.view.blur(min(k * solution.f, fastest)) for k in range(1, shown + 1)])
     return Candidate(
         **vars(solution),
         **_spin_down(solution),
@@ -105,7 +108,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         weight_setting=model.view.setting,
         h_test=h,
         h_harmonics=harmonics,
-        pulsed_fraction=fold.pulsed_fraction(sums[:shown] / total, noise),
+        pulsed_fraction=fold.pulsed_fraction(sums[:shown] / total / blurs, noise),
         family=signal.echoes,
         note="; ".join(notes),
     )

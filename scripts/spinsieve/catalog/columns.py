@@ -43,6 +43,8 @@ ORBIT_COLUMNS = {
 BOX_COLUMNS = {
     "f_min": "Hz",
     "f_max": "Hz",
+    "period_min": "s",
+    "period_max": "s",
     "fdot_min": "Hz/s",
     "fdot_max": "Hz/s",
     "fddot_min": "Hz/s2",
@@ -56,20 +58,47 @@ BOX_COLUMNS = {
 }
 SETTINGS = ("events", "orbit", "mjd_ref", *PHOTON_COLUMNS, *BOX_COLUMNS)
 _OPTIONAL = (*SETTINGS, *ELLIPSES[0])
-KNOWN = frozenset(map(fold, (*NAME, *RA, *DEC, *LONGITUDE, *LATITUDE, *_OPTIONAL)))
+
+# Further headings under which a setting is read.
+ALSO = {"period_min": ("p_min",), "period_max": ("p_max",)}
+KNOWN = frozenset(
+    map(fold, (*NAME, *RA, *DEC, *LONGITUDE, *LATITUDE, *_OPTIONAL, "p_min", "p_max"))
+)
 
 # Other words for our columns, which spelling alone would not catch.
 _OTHER_WORDS = {
-    "events": ("evfile", "eventfile", "eventsfile", "ft1"),
-    "orbit": ("scfile", "orbitfile", "spacecraft", "ft2"),
-    "mjd_start": ("startmjd", "mjdmin", "mjdbegin"),
-    "mjd_stop": ("stopmjd", "mjdmax", "mjdend"),
-    "f_min": ("freqmin", "minfreq", "f0min"),
-    "f_max": ("freqmax", "maxfreq", "f0max"),
-    "fdot_min": ("f1min",),
-    "fdot_max": ("f1max",),
-    "position_error": ("poserr", "poserror"),
+    "events": "evfile eventfile eventsfile ft1 ft1file evt evtfile infile file filename photons",
+    "orbit": "scfile orbitfile spacecraft ft2 ft2file orb orbfile poshist spacecraftfile",
+    "par": "parfile ephem ephemerisfile timingmodel",
+    "weights": "weightcol weightcolumn wgt",
+    "mjd_ref": "refmjd mjdzero t0",
+    "mjd_start": "startmjd mjdmin mjdbegin tmin tstart start startdate timemin timestart",
+    "mjd_stop": "stopmjd mjdmax mjdend endmjd tmax tstop tend stop enddate timemax timestop",
+    "emin_mev or emin_kev": "emin energymin minenergy elow elo emingev eminev pimin",
+    "emax_mev or emax_kev": "emax energymax maxenergy ehigh ehi emaxgev emaxev pimax",
+    "radius_deg": "radius rad roi roiradius aperture radiusarcsec radiusarcmin",
+    "zenith_max_deg": "zmax zenith zenithmax",
+    "event_class": "evclass",
+    "f_min": "freqmin minfreq f0min frequencymin minfrequency numin flow flo fstart spinmin fminhz",
+    "f_max": "freqmax maxfreq f0max frequencymax maxfrequency numax fhigh fhi fstop spinmax fmaxhz",
+    "period_min": "minperiod p0min pspinmin permin plow periodlow periodminms periodmins",
+    "period_max": "maxperiod p0max pspinmax permax phigh periodhigh periodmaxms periodmaxs",
+    "fdot_min": "f1min minfdot nudotmin pdotmax p1max",
+    "fdot_max": "f1max maxfdot nudotmax pdotmin p1min",
+    "fddot_min": "f2min",
+    "fddot_max": "f2max",
+    "harmonics": "nharm nharmonics harm",
+    "pb_min": "porbmin",
+    "pb_max": "porbmax",
+    "a1_min": "asinimin xmin",
+    "a1_max": "asinimax xmax",
+    "position_error": "poserr poserror errorradius errrad errradius err95 r95 r90 r68 poserr68 "
+    "poserr90 posunc amaj semimajor",
 }
+_MEANT = {word: ours for ours, words in _OTHER_WORDS.items() for word in words.split()}
+_LIKE = 0.8
+# These have no column: they hold for the whole survey.
+_OF_THE_CONFIG = "sky min_photons bin_center keep_power max_cpu_seconds threads ephemeris"
 
 
 def read_names(table: Table, headings: tuple[str, ...] = NAME) -> list[str]:
@@ -86,25 +115,27 @@ def read_names(table: Table, headings: tuple[str, ...] = NAME) -> list[str]:
     return names
 
 
-def misspelt_columns(table: Table) -> Iterator[str]:
-    """A fault for each column that looks meant as one of ours, and so must not be passed over."""
+def stray_columns(table: Table) -> Iterator[str]:
+    """A warning for each column that looks meant as one of ours, and is not read."""
     present = {fold(column.name) for column in table.columns}
-    absent = {fold(name): name for name in _OPTIONAL if fold(name) not in present}
-    for column in table.columns:
-        word = fold(column.name)
-        if word in KNOWN:
-            continue
-        likeness, meant = max(((_likeness(word, a), a) for a in absent.values()), default=(0, ""))
-        if likeness >= 0.8:
-            yield (
-                f"{table.path}: the column {column.name!r} is not one that spinsieve reads. "
-                f"Did you mean {meant!r}? If not, give it a less similar name."
-            )
+    has_error = any(fold(names[0]) in present for names in ELLIPSES)
+    present |= {fold("position_error")} if has_error else set()
+    absent = [name for name in _OPTIONAL if fold(name) not in present]
+    read = KNOWN | {fold(name) for names in ELLIPSES for name in names}
+    for column in (column for column in table.columns if fold(column.name) not in read):
+        word, unread = fold(column.name), f"{table.path}: the column {column.name!r} is not read."
+        likeness, meant = max(((_likeness(word, name), name) for name in absent), default=(0, ""))
+        if word in map(fold, _OF_THE_CONFIG.split()):
+            yield f"{unread} That setting belongs in the config."
+        elif word in _MEANT and present.isdisjoint(map(fold, _MEANT[word].split(" or "))):
+            yield f"{unread} If it is a setting, the right heading is {_MEANT[word]}."
+        elif likeness >= _LIKE:
+            yield f"{unread} If it is a setting, the right heading is {meant}."
 
 
 def _likeness(word: str, ours: str) -> float:
     target = fold(ours)
-    if word in _OTHER_WORDS.get(ours, ()) or (len(word) > 3 and sorted(word) == sorted(target)):
+    if len(word) > 3 and sorted(word) == sorted(target):
         return 1.0
     if abs(len(word) - len(target)) > 3:
         return 0.0

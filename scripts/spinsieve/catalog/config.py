@@ -9,6 +9,7 @@ import yaml
 
 from spinsieve.catalog.faults import closest, listing, raise_faults
 from spinsieve.catalog.files import expand, expand_orbit, locate
+from spinsieve.catalog.periods import PERIODS, as_frequencies
 from spinsieve.catalog.values import Rule, conflicts, read_value, shipped_config
 from spinsieve.errors import InputError
 from spinsieve.files.tables import PathLike
@@ -30,6 +31,13 @@ def check_config(user: Mapping[str, Any]) -> tuple[Config, list[str]]:
     refused: dict[str, str] = {}
     config = _overlay(defaults, user, schema(), "", refused)
     faults = [f"{key}: {reason}" for key, reason in refused.items()]
+    search, given = config["search"], user.get("search")
+    given = given if isinstance(given, Mapping) else {}
+    try:
+        stated = {key: search[key] for key in search if not _is_null(given.get(key))}
+        search |= as_frequencies(stated)
+    except ValueError as error:
+        faults.append(f"search: {error}")
     unread = {key.rpartition(".")[2] for key in refused}
     for keys, reason in conflicts(config["search"] | config["photons"]):
         if unread.isdisjoint(keys):
@@ -72,12 +80,18 @@ def _overlay(defaults: Config, user: Any, rule: Rule, at: str, refused: dict[str
         value = given.get(key, default)
         if value is None and (isinstance(default, list) or "anyOf" in rules[key]):
             value = default  # A list whose every line is commented out.
+        if key in PERIODS.values() and _is_null(value):
+            value = default
         try:
             config[key] = read_value(value, rules[key])
         except ValueError as error:
             refused[at + key] = str(error)
             config[key] = read_value(default, rules[key])
     return config
+
+
+def _is_null(value: Any) -> bool:
+    return value is None or str(value).strip().lower() in ("", "~", "null", "none")
 
 
 def _likely_key(key: str, at: str, siblings: Mapping[str, Rule]) -> str:

@@ -5,6 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 
+from spinsieve.catalog.ceilings import MAX_ORBITAL_SPEED
 from spinsieve.errors import InputError
 from spinsieve.files.tables import PathLike
 from spinsieve.files.text import decode, plain_minus, read_bytes
@@ -15,16 +16,20 @@ _OTHER_NAMES = {"E": "ECC", "XDOT": "A1DOT", "ECCDOT": "EDOT", "FB": "FB0", "VAR
 _OTHER_NAMES |= {"STIG": "STIGMA", "LAMBDA": "ELONG", "BETA": "ELAT", "RA": "RAJ", "DEC": "DECJ"}
 _OTHER_NAMES |= {"PMLAMBDA": "PMELONG", "PMBETA": "PMELAT"}
 _APPLIED = re.compile(
-    r"A1|A1DOT|PB|X?PBDOT|FB\d+|T0|TASC|ECC|EDOT|OM|OMDOT|EPS[12](DOT)?|GAMMA|M2|SINI"
+    r"A1|A1DOT|PB|X?PBDOT|FB\d\d?|T0|TASC|ECC|EDOT|OM|OMDOT|EPS[12](DOT)?|GAMMA|M2|SINI"
 )
 _OF_SHAPIRO = ("H3", "H4", "STIGMA", "SHAPMAX", "KIN")
 # Of the others, these can move a pulse by more than some microseconds.
-_WEIGHTY = re.compile(r"ORB(WAVE|IFUNC).*|(PB|A1|T0|TASC)_\d+|(T0|A1)X_\d+|MTOT|XOMDOT|LNEDOT")
+_WEIGHTY = re.compile(
+    r"ORB(WAVE|IFUNC).*|(PB|A1|T0|TASC)_\d+|(T0|A1)X_\d+|MTOT|XOMDOT|LNEDOT|FB\d{3,}"
+)
 _SLIGHT = ("PX", "KOM", "DR", "DTH", "DTHETA", "A0", "B0")
 # TEMPO takes a rate above this to be in units of 1e-12.
 _RATES, _MOST_RATE = ("PBDOT", "XPBDOT", "A1DOT", "EDOT", "EPS1DOT", "EPS2DOT"), 1e-7
 _TCB_RATE, _TCB_MJD = 1 + 1.55051979176e-8, 43144.0003725
 _OBLIQUITY = math.radians(84381.406 / 3600)
+_SLOWEST_HZ = 1e-12  # an orbit of 30,000 years
+_FASTEST_STAR = 0.01  # degrees a year; three times that of Barnard's star
 _SUN_MASS_S = 4.925490947e-6
 
 
@@ -62,6 +67,8 @@ def read_par(path: PathLike) -> Ephemeris:
         binary = _binary(words)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
+    except ArithmeticError as error:
+        raise InputError(f"{path}: its Shapiro delay is impossible. Check its terms.") from error
     if not (binary or position):
         raise InputError(
             f"{path}: holds neither an orbit nor a position. Name a pulsar's .par file."
@@ -96,7 +103,9 @@ def _binary(words: dict[str, str]) -> str:
     for key in values.keys() & _RATES:
         values[key] *= 1e-12 if abs(values[key]) > _MOST_RATE else 1
     eccentricity = math.hypot(*(values.get(key, 0) for key in ("ECC", "EPS1", "EPS2")))
-    if not (values["A1"] >= 0 and values.get("FB0", values.get("PB", 0)) > 0 and eccentricity < 1):
+    rate = values["FB0"] if "FB0" in values else 1 / (86400 * values["PB"] or math.inf)
+    possible = _SLOWEST_HZ < rate < 1 and 0 <= 2 * math.pi * values["A1"] * rate < MAX_ORBITAL_SPEED
+    if not (possible and eccentricity < 1):
         raise ValueError("its orbit is impossible. Check A1, the period and the eccentricity.")
 
     units = words.get("UNITS", "TCB" if words.get("EPHVER") == "5" else "TDB").upper()
@@ -141,16 +150,20 @@ def _position(words: dict[str, str]) -> tuple[tuple[float, float] | None, list[f
     if not (0 <= place[0] <= 360 and abs(place[1]) < 90):
         raise ValueError("its position is not on the sky. Check it.")
     along, across = (_number(words, key) / 3.6e6 for key in rates)
+    if math.hypot(along, across) > _FASTEST_STAR:
+        raise ValueError("its proper motion is impossible. Give it in milliarcseconds a year.")
     later = place[0] + along / math.cos(math.radians(place[1])), place[1] + across
     if ecliptic:
         place, later = _equatorial(*place), _equatorial(*later)
     epoch = _number(words, "POSEPOCH" if "POSEPOCH" in words else "PEPOCH")
+    if not 0 <= epoch <= 100_000:
+        raise ValueError("its epoch is not an MJD. Check POSEPOCH and PEPOCH.")
     daily = [((b - a + 180) % 360 - 180) / 365.25 for a, b in zip(place, later, strict=True)]
     return place, [*daily, epoch] if epoch and (along or across) else None
 
 
 def _angle(words: dict[str, str], key: str) -> float:
-    if not re.fullmatch(r"[+-]?\d+(:\d+){0,2}(\.\d*)?", words[key]):
+    if not re.fullmatch(r"[+-]?\d{1,3}(:([0-5]?\d|60)){0,2}(\.\d*)?", words[key]):
         raise ValueError(f"its {key} is {words[key][:40]!r}. Write it as 06:13:43.97.")
     size = sum(abs(float(part)) / 60**k for k, part in enumerate(words[key].split(":")))
     return -size if words[key].startswith("-") else size

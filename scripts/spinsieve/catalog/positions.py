@@ -20,6 +20,8 @@ LATITUDE = ("glat", "b", "bii", "gb", "gal_lat", "galactic_latitude")
 ELLIPSES = (
     ("position_error", "position_error_minor", "position_error_angle"),
     ("Conf_95_SemiMajor", "Conf_95_SemiMinor", "Conf_95_PosAng"),
+    ("Pos_err_95",),
+    ("Conf_95_Radius",),
     ("theta95",),
 )
 
@@ -120,7 +122,8 @@ class Ellipses:
         return None
 
     def _degrees(self, part: tuple[Column, Sequence[str]] | None, row: int) -> float | None:
-        if part is None or is_blank(part[1][row]):
+        # Fermi's catalogs give extended sources an infinite error.
+        if part is None or is_blank(part[1][row]) or re.fullmatch(r"(?i)[+-]?inf\w*", part[1][row]):
             return None
         try:
             return read_number(part[1][row], part[0], self.table, "deg")

@@ -24,7 +24,7 @@ class PhotonSettings:
     orbit: Sequence[str]
     mjd_ref: Sequence[float] | None
     weights: str | None
-    mu: Sequence[float]
+    mu: Sequence[float] | None
     emin_mev: float | None
     emax_mev: float | None
     emin_kev: float | None
@@ -38,6 +38,7 @@ class PhotonSettings:
     bin_center: bool
     ephemeris: str | None
     proper_motion: Sequence[float] | None = None
+    shared_orbit: bool = False
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "PhotonSettings":

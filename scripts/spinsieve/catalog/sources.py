@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from spinsieve.catalog.columns import (
+    ALSO,
     BOX_COLUMNS,
     KNOWN,
     ORBIT_COLUMNS,
     PHOTON_COLUMNS,
     SETTINGS,
-    misspelt_columns,
     read_names,
+    stray_columns,
 )
 from spinsieve.catalog.config import Config, check_config, schema
 from spinsieve.catalog.faults import raise_faults, suggest
 from spinsieve.catalog.files import expand, expand_orbit, locate
 from spinsieve.catalog.formats import read_user_table
 from spinsieve.catalog.parfile import Ephemeris, read_par
+from spinsieve.catalog.periods import PERIODS, as_frequencies
 from spinsieve.catalog.positions import DEC, LATITUDE, LONGITUDE, RA, Ellipses, Positions
 from spinsieve.catalog.selection import select_rows
 from spinsieve.catalog.table import Column, Table, is_blank
@@ -34,7 +36,7 @@ from spinsieve.files.text import plain_number
 Source = dict[str, Any]
 
 _MAX_ID_LENGTH = 200  # File systems take 255 bytes, and logs add to the id.
-_BOX_KEYS = (*BOX_COLUMNS, "min_photons", "sky")
+_BOX_KEYS = (*(key for key in BOX_COLUMNS if key not in PERIODS), "min_photons", "sky")
 
 
 def source_id(name: str) -> str:
@@ -69,6 +71,7 @@ def load_survey(
             f"{path}: {len(lacking):,} source(s) have no event files, such as {lacking[0]!r}. "
             "Set `events` in the config, or fill a column called events."
         )
+        faults += sources[0].get("cautions", [])
     raise_faults(faults)
     return config, sources
 
@@ -87,9 +90,16 @@ def read_sources(
     Args:
         placed: Whether the rows have positions. If not, theirs are NaN.
     """
-    faults += misspelt_columns(table)
+    columns = {key: c for key in SETTINGS if (c := table.find(key, *ALSO.get(key, ())))}
+    cautions = list(stray_columns(table))
+    named = (
+        [cell for cell in columns["par"].cells() if not is_blank(cell)] if "par" in columns else []
+    )
+    if named and all(re.fullmatch(r"[-+.,\deE\s]+", cell) for cell in named):  # a parallax
+        del columns["par"]
+        cautions.append(f"{table.path}: the column 'par' is not read, as it names no files.")
     names = _attempt(read_names, table, faults)
-    if table.find("par") or config["search"]["par"]:
+    if "par" in columns or config["search"]["par"]:
         placed &= any(table.find(*headings) for headings in (RA, DEC, LONGITUDE, LATITUDE))
     positions = _attempt(Positions, table, faults) if placed else lambda _: (math.nan, math.nan)
     if names is None or positions is None:
@@ -100,7 +110,6 @@ def read_sources(
     faults += selection_faults
     faults += _name_faults(table, names, rows)
     ellipses = Ellipses(table)
-    columns = {key: column for key in SETTINGS if (column := table.find(key))}
     cells = {key: column.cells() for key, column in columns.items()}
 
     @functools.cache  # Rows mostly repeat each other's settings.
@@ -116,6 +125,10 @@ def read_sources(
                 own[key] = read_cell(key, cells[key][row])
             except (ValueError, InputError) as error:
                 wrong[key] = f"{columns[key].name}: {error}"
+        try:
+            own |= as_frequencies(own, may_repeat=bool(table.rows[row]))
+        except ValueError as error:
+            wrong["f_min"] = str(error)
         par = Ephemeris("", None, None)
         try:
             if path := own.get("par", config["search"]["par"]):
@@ -141,7 +154,7 @@ def read_sources(
         place = f"{table.place(row)} ({names[row][:40]})"
         faults += (f"{place}: {reason}" for reason in wrong.values())
         if not wrong:
-            sources.append(source)
+            sources.append(source | ({"cautions": cautions} if cautions else {}))
     return sources
 
 
@@ -178,7 +191,7 @@ def _describe(name: str, own: Mapping[str, Any], config: Config) -> Source:
     for pair, other in (SECOND_DERIVATIVE, SECOND_DERIVATIVE[::-1]):
         if not own.keys().isdisjoint(pair):
             box |= dict.fromkeys(other)
-    box |= {key: own[key] for key in (*BOX_COLUMNS, "position_error") if key in own}
+    box |= {key: own[key] for key in (*_BOX_KEYS, "position_error") if key in own}
     box = {key: x for key, x in box.items() if x is not None or key not in ORBIT_COLUMNS}
     if isinstance(box["harmonics"], list):
         box["harmonics"] = sorted(box["harmonics"])

@@ -9,6 +9,8 @@ from spinsieve.files.text import plain_number
 _DEGREES = dict.fromkeys(("", "deg", "degs", "degree", "degrees", "j2000", "icrs", "dms"), 1.0)
 _DEGREES |= dict.fromkeys(("h", "hr", "hour", "hours", "hms"), 15.0)
 _SPELLINGS = {"'": "arcmin", '"': "arcsec", "radians": "rad", "MJD": "d", "hz": "Hz", "HZ": "Hz"}
+_SPELLINGS |= dict.fromkeys(("sec", "seconds", "lt-s", "ls", "lt-sec", "light-s"), "s")
+_SPELLINGS |= {"msec": "ms", "days": "d", "hours": "h", "hrs": "h", "mjd": "d"}
 
 
 def read_number(cell: str, column: Column, table: Table, unit: str) -> float:

@@ -134,7 +134,9 @@ def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], st
             continue
         if low > high:
             fix = f"Swap them, lower {start} or raise {end}."
-            if high < 0:
+            if start == "f_min":
+                fix = f"Swap them, or give both. As periods: {1 / low:.6g} and {1 / high:.6g} s."
+            elif high < 0:
                 fix = f"Swap them: {start} is the more negative."
             elif start == "fdot_min" and high == 0:
                 fix = f"A pulsar spins down: did you mean {-low:.12g}?"

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import erfa
 import numpy as np
@@ -16,7 +17,7 @@ Epoch = tuple[int, float]
 DAY_S = 86400.0
 MJD_ZERO_JD = 2_400_000.5
 
-_EPOCH_KEYS = ("MJDREFI", "MJDREFF", "MJDREF")
+_EPOCH_KEYS = ("MJDREFI", "MJDREFF", "MJDREF", "JDREFI", "JDREFF", "JDREF", "DATEREF")
 _ZERO_KEYS = ("TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS")
 _SCALES = {"TT": "TT", "TDT": "TT", "ET": "TT", "TDB": "TDB", "UTC": "UTC"}
 _PLACES = {
@@ -28,9 +29,23 @@ _PLACES = {
     "BARYCENTER": "barycentre",
     "BARYCENTRIC": "barycentre",
 }
-_UNITS = {"d": DAY_S, "day": DAY_S, "days": DAY_S, "ms": 1e-3} | dict.fromkeys(
-    ("s", "sec", "secs", "second", "seconds"), 1.0
-)
+_YEAR_S = 365.25 * DAY_S
+_UNITS = {
+    name: seconds
+    for seconds, names in {
+        1e-9: "ns",
+        1e-6: "us",
+        1e-3: "ms",
+        1.0: "s sec secs second seconds met",
+        60.0: "min minute minutes",
+        1e3: "ks",
+        3600.0: "h hr hour hours",
+        DAY_S: "d day days",
+        _YEAR_S: "a yr year years",
+        100 * _YEAR_S: "cy",
+    }.items()
+    for name in names.split()
+}
 _TT_MINUS_TAI_S = 32.184
 
 
@@ -43,6 +58,8 @@ class Clock:
         place: Where the photons are timed: `spacecraft`, `geocentre` or `barycentre`.
         step_s: The width of a time bin; 0 if there is none.
         to_centre_s: From a stamp to the middle of its bin.
+        keyword_s: The unit of the header's keywords, such as TSTART.
+        drift: How fast a clock may run off from the offset that was applied, in seconds a second.
         doubts: What was assumed in reading the keywords.
     """
 
@@ -53,6 +70,8 @@ class Clock:
     zero_s: float = 0.0
     step_s: float = 0.0
     to_centre_s: float = 0.0
+    keyword_s: float = 1.0
+    drift: float = 0.0
     doubts: tuple[str, ...] = ()
 
     def seconds(self, stamps: np.ndarray) -> np.ndarray:
@@ -77,11 +96,25 @@ def read_clock(table: Table, column: str, parent: Header | None = None) -> Clock
     def get(key: str, default: float = 0.0) -> float:
         return number(path, header, key, default)
 
+    def own(keyword: str, default: object = "") -> object:
+        return table.about(column, keyword, default) if column in table.columns else default
+
+    def own_number(keyword: str, default: float = 0.0) -> float:
+        return number(path, {keyword: own(keyword, default)}, keyword)
+
+    if str(own("TCTYP")).strip().upper() not in ("", "TIME"):
+        header["TIMESYS"] = own("TCTYP")
+    if own("TRPOS"):
+        header["TIMEREF"] = own("TRPOS")
     scale, place = place_of(path, header)
     if scale == "TDB" and not header.keys() & {"TIMEREF", "TREFPOS"}:
         doubts.append("has TIMESYS = TDB and no TIMEREF, so its times are taken as barycentred")
-    stated = table.unit(column) if column in table.columns else ""
-    unit = _unit(path, header.get("TIMEUNIT", stated if stated in _UNITS else "s"))
+    stated = str(own("TCUNI")).strip() or str(own("TUNIT")).strip()
+    stamp = _unit(path, f"the unit of {column}", stated) if stated else 0.0
+    unit = _unit(path, "TIMEUNIT", header["TIMEUNIT"]) if "TIMEUNIT" in header else stamp or 1.0
+    stamp, stretch = stamp or unit, own_number("TCDLT", 1)
+    if not stretch > 0:
+        raise InputError(f"{path}: the TCDLT of {column} is {stretch:g}. Mend the header.")
     zero = get("TIMEZERO")
     if "TIMEZERI" in header or "TIMEZERF" in header:
         pair = get("TIMEZERI") + get("TIMEZERF")
@@ -89,16 +122,42 @@ def read_clock(table: Table, column: str, parent: Header | None = None) -> Clock
             doubts.append("TIMEZERO differs from TIMEZERI + TIMEZERF, and the pair is used")
         zero = pair
     step = abs(get("TIMEDEL")) * unit
+    zero = (zero or get("TIMEOFFS")) * unit
+    zero += (own_number("TCRVL") - stretch * own_number("TCRPX")) * stamp
+    epoch, drift = _epoch(path, header), 0.0
+    if mission.clock_drift and (scale, place) == ("TT", "spacecraft"):
+        offset = _clock_offset(table, parent or {}, epoch)
+        zero, drift = zero + (offset or 0), mission.clock_drift * bool(offset)
+        if offset is None:
+            doubts.append("has no UTCFINIT, so its clock may be off by tens of seconds")
     return Clock(
-        epoch=_epoch(path, header),
+        epoch=epoch,
         scale=scale,
         place=place,
-        unit_s=_UNITS.get(stated, unit),
-        zero_s=(zero or get("TIMEOFFS")) * unit,
+        unit_s=stamp * stretch,
+        zero_s=zero,
+        keyword_s=unit,
+        drift=drift,
         step_s=step,
         to_centre_s=(0.5 - get("TIMEPIXR", 0.5)) * step,
         doubts=tuple(doubts),
     )
+
+
+def _clock_offset(table: Table, parent: Header, epoch: Epoch) -> float | None:
+    """From a free-running clock to TT. UTCFINIT leads to UTC, and so lacks the leap seconds."""
+    # Good times must move with their photons. An orbit is on true times already.
+    header = parent or table.header
+    if str(header.get("CLOCKAPP")).upper() in ("T", "TRUE") or "POSITION" in table.columns:
+        return 0.0
+    if "UTCFINIT" not in header:
+        return None
+    start = number(table.path, header, "TSTART")
+    if "TSTART" not in header:
+        stamps = next(table.read([name for name in ("TIME", "START") if name in table.columns]), {})
+        start = next((float(values.flat[0]) for values in stamps.values() if values.size), 0.0)
+    then, now = _tt_minus_utc(sum(epoch) + np.array([0, start / DAY_S]))
+    return number(table.path, header, "UTCFINIT") + float(now - then)
 
 
 def time_keywords(header: Header, parent: Header) -> Header:
@@ -128,6 +187,17 @@ def _epoch(path: str, header: Header) -> Epoch:
         whole, fraction = number(path, header, "MJDREFI"), number(path, header, "MJDREFF")
     elif "MJDREF" in header:
         whole, fraction = number(path, header, "MJDREF"), 0.0
+    elif "JDREFI" in header and "JDREFF" in header:
+        whole = number(path, header, "JDREFI") - MJD_ZERO_JD
+        fraction = number(path, header, "JDREFF")
+    elif "JDREF" in header:
+        whole, fraction = number(path, header, "JDREF") - MJD_ZERO_JD, 0.0
+    elif "DATEREF" in header:
+        try:
+            since = datetime.fromisoformat(str(header["DATEREF"]).strip()) - datetime(1858, 11, 17)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path}: DATEREF is not a date ({error}). Mend it.") from error
+        whole, fraction = since.days, since % timedelta(1) / timedelta(1)
     else:
         raise InputError(
             f"{path}: gives no epoch for its times. Add MJDREF, or both MJDREFI and MJDREFF, "
@@ -157,10 +227,11 @@ def place_of(path: str, header: Header) -> tuple[str, str]:
     return _SCALES[system], place
 
 
-def _unit(path: str, name: object) -> float:
-    unit = _UNITS.get(str(name).strip().lower())
+def _unit(path: str, what: str, name: object) -> float:
+    text = str(name).strip()
+    unit = 1e6 if text == "Ms" else _UNITS.get(text.lower())
     if unit is None:
-        raise InputError(f"{path}: TIMEUNIT is {name!r}. Give the times in s or d.")
+        raise InputError(f"{path}: {what} is {name!r}. Give the times in s or d.")
     return unit
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spinsieve.errors import InputError
 from spinsieve.events.clocks import Clock, number, read_clock
+from spinsieve.events.light_curves import as_photons, is_light_curve
 from spinsieve.events.missions import MISSIONS, ORBIT_LAYOUTS, Column, Mission, identify
 from spinsieve.events.units import Unit
 from spinsieve.files.fits import Batch, Table
@@ -14,6 +15,11 @@ from spinsieve.files.fits import Batch, Table
 _USUAL_NAMES = {mission.table for mission in MISSIONS}
 _BINNED = {"RATE", "COUNTS", "XECNT"}
 _ELECTRONVOLTS = {"ev": 1.0, "kev": 1e3, "mev": 1e6, "gev": 1e9, "tev": 1e12}
+_ELECTRONVOLTS |= {"erg": 6.241509e11, "j": 6.241509e18}
+_CHANNELS = ("", "chan", "channel", "channels", "pi", "adu", "none")
+_DEGREES = dict.fromkeys(("deg", "degs", "degree", "degrees"), 1.0)
+_DEGREES |= dict.fromkeys(("rad", "radian", "radians"), 180 / np.pi)
+_DEGREES |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6, "h": 15.0, "hourangle": 15.0}
 _COARSEST_FLOAT32_S = 1e-3
 
 
@@ -24,6 +30,14 @@ def holds_events(table: Table) -> bool:
         return False
     orbit = any(set(position) <= columns for _, position in ORBIT_LAYOUTS)
     return table.name in _USUAL_NAMES or not (orbit or columns & _BINNED or table.name == "XTE_SA")
+
+
+def with_photons(found: list[Table]) -> list[Table]:
+    """A file's tables. If it has none of photons, its light curve is turned into one."""
+    curves = [table for table in found if is_light_curve(table)]
+    if len(curves) != 1 or any(map(holds_events, found)):
+        return found
+    return [*as_photons(curves[0]), *(table for table in found if table is not curves[0])]
 
 
 def find_events(path: str, tables: Sequence[Table]) -> Table:
@@ -40,7 +54,7 @@ def find_events(path: str, tables: Sequence[Table]) -> Table:
         )
     raise InputError(
         f"{path}: has no binary table of photons with a TIME column (its tables: {names}). "
-        "Give an event file, not a light curve, an image or an orbit."
+        "Give an event file or a light curve, not an image or an orbit."
     )
 
 
@@ -71,6 +85,11 @@ class EventTable:
         if energy.name in table.columns and table.unit(energy.name) in _ELECTRONVOLTS:
             scale = _ELECTRONVOLTS[table.unit(energy.name)] / _ELECTRONVOLTS[mission.energy_unit]
             columns["energy"] = Column(energy.name, scale)
+        elif "energy" in columns and table.unit(energy.name) not in _CHANNELS:
+            del columns["energy"]  # a cut on energy is then refused
+        for key in columns.keys() & {"ra", "dec", "zenith", "azimuth"}:
+            if (unit := table.unit(columns[key].name)) and not mission.stamp:
+                columns[key] = Column(columns[key].name, _degrees(table, columns[key].name, unit))
         if not {"ra", "dec"} <= columns.keys():
             columns = {key: c for key, c in columns.items() if key not in ("ra", "dec")}
             columns |= _tangent_plane(table)
@@ -95,12 +114,19 @@ class EventTable:
         return [*(column.name for column in columns), *vetoes, *self.unit_columns]
 
     @property
+    def corrected_with(self) -> str:
+        """The planetary ephemeris of times that are barycentred already, if the header says."""
+        return str(self.table.header.get("PLEPHEM", "")) * (self.clock.place == "barycentre")
+
+    @property
     def corrected_for(self) -> tuple[float, float] | None:
         """The position that a barycentring tool has left in the header."""
         header, path = self.table.header, self.table.path
-        for ending in self.mission.position_keys if self.clock.place != "spacecraft" else ():
-            if f"RA_{ending}" in header and f"DEC_{ending}" in header:
-                return number(path, header, f"RA_{ending}"), number(path, header, f"DEC_{ending}")
+        named = [word.strip() for word in str(header.get("TREFDIR", "")).upper().split(",")]
+        pairs = [named, *([f"RA_{end}", f"DEC_{end}"] for end in self.mission.position_keys)]
+        for keys in pairs if self.clock.place != "spacecraft" else ():
+            if len(keys) == 2 and header.keys() >= set(keys):
+                return number(path, header, keys[0]), number(path, header, keys[1])
         return None
 
     def batches(self, extra: Sequence[str] = ()) -> Iterator[Batch]:
@@ -161,8 +187,17 @@ def _scaled(batch: Batch, column: Column) -> np.ndarray:
     return batch[column.name].astype(float) * column.scale + column.offset
 
 
+def _degrees(table: Table, column: str, unit: str) -> float:
+    if unit not in _DEGREES:
+        raise InputError(f"{table.path}: the unit of {column} is {unit!r}. Give it in degrees.")
+    return _DEGREES[unit]
+
+
 def _wcs(table: Table, axis: str, keyword: str) -> float:
-    return number(table.path, table.header, f"{keyword}{table.columns[axis]}")
+    """In degrees, but for the pixel TCRPX."""
+    unit = "deg" if keyword == "TCRPX" else str(table.about(axis, "TCUNI", "")).strip() or "deg"
+    value = number(table.path, table.header, f"{keyword}{table.columns[axis]}")
+    return value * _degrees(table, axis, unit.lower())
 
 
 def _tangent_plane(table: Table) -> dict[str, Column]:

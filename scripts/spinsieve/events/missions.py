@@ -51,6 +51,8 @@ class Mission:
         position_keys: Endings of RA_ and DEC_ under which its tools record the position that
             they corrected the times for.
         clock_error_s: The error of raw times for want of the mission's clock file.
+        clock_drift: Where its clock runs free, and UTCFINIT sets it: how fast it runs off.
+        field_deg: How far from its pointing it can see, with a margin; None for a wide field.
         orbit_period_s: Nominal; measured instead where the orbit is low and its file is given.
         orbit_radius_s: The most light-seconds between the spacecraft and the geocentre.
         orbit_step_s: The longest step between orbit rows that is interpolated.
@@ -78,6 +80,8 @@ class Mission:
     distinct: bool = False
     position_keys: tuple[str, ...] = ("BARY", "OBJ", "TARG", "NOM")
     clock_error_s: float | None = None
+    clock_drift: float = 0.0
+    field_deg: float | None = None
     orbit_period_s: float | None = None
     orbit_radius_s: float = 0.0235
     orbit_step_s: float = 310.0
@@ -138,12 +142,13 @@ EGRET = Mission(
     distinct=True,
     orbit_period_s=5580.0,
 )
-_SWIFT = Mission("Swift", ("SWIFT",), clock_error_s=5e-3, orbit_period_s=5740.0)
+_SWIFT = Mission("Swift", ("SWIFT",), clock_error_s=5e-3, clock_drift=6e-8, orbit_period_s=5740.0)
 _CHANDRA = Mission(
     "Chandra",
     ("CHANDRA", "AXAF"),
     columns={"energy": Column("ENERGY", 1e-3)},
     position_keys=("BARY", "TARG", "NOM"),
+    field_deg=1.2,
     orbit_period_s=228_500.0,
     orbit_radius_s=0.52,
     orbit_step_s=1000.0,
@@ -152,28 +157,39 @@ _CHANDRA = Mission(
 
 MISSIONS = (
     LAT,
+    Mission("Fermi-GBM", LAT.telescopes, ("GBM",), position_keys=("BARY",), orbit_period_s=5715.0),
     EGRET,
     Mission(
         "NICER",
         ("NICER",),
         columns={"energy": Column("PI", 0.01)},
+        field_deg=0.15,
         orbit_period_s=5570.0,
         unit_groups={"MPU": ("DET_ID", 10)},
     ),
-    Mission("RXTE", ("XTE", "RXTE"), table="XTE_SE", clock_error_s=6e-5, orbit_period_s=5700.0),
+    Mission(
+        "RXTE",
+        ("XTE", "RXTE"),
+        table="XTE_SE",
+        clock_error_s=6e-5,
+        field_deg=1.2,
+        orbit_period_s=5700.0,
+    ),
     Mission(
         "NuSTAR",
         ("NUSTAR",),
         columns={"energy": Column("PI", 0.04, 1.62)},
         clock_error_s=0.1,
+        field_deg=0.3,
         orbit_period_s=5810.0,
     ),
-    replace(_SWIFT, instruments=("XRT", ""), columns={"energy": Column("PI", 0.01)}),
+    replace(_SWIFT, instruments=("XRT", ""), field_deg=0.4, columns={"energy": Column("PI", 0.01)}),
     _SWIFT,
     Mission(
         "XMM-Newton",
         ("XMM", "XMM-NEWTON"),
         columns={"energy": Column("PI", 1e-3)},
+        field_deg=0.4,
         orbit_period_s=172_300.0,
         orbit_radius_s=0.42,
         orbit_step_s=1000.0,
@@ -192,7 +208,13 @@ MISSIONS = (
     replace(_CHANDRA, instruments=("HRC", "HRC-I", "HRC-S"), dither_periods_s={0: (768.6, 1087.0)}),
     # ACIS's periods were doubled in October 2022 (cxc.cfa.harvard.edu/ciao/why/dither.html).
     replace(_CHANDRA, dither_periods_s={0: (707.1, 1000.0), 59853: (1414.2, 2000.0)}),
-    Mission("IXPE", ("IXPE",), columns={"energy": Column("PI", 0.04)}, orbit_period_s=5790.0),
+    Mission(
+        "IXPE",
+        ("IXPE",),
+        columns={"energy": Column("PI", 0.04)},
+        field_deg=0.3,
+        orbit_period_s=5790.0,
+    ),
 )
 
 # Words for a part of an instrument; those of one row mean the same. With one of the endings they
@@ -216,7 +238,8 @@ CAMERA_NAMES = ("PN", "EPN", "MOS", "EMOS")
 
 # The time column and the position columns of each kind of orbit table.
 ORBIT_LAYOUTS = (
-    ("START", ("SC_POSITION",)),  # Fermi
+    ("START", ("SC_POSITION",)),  # Fermi-LAT
+    ("SCLK_UTC", ("POS_X", "POS_Y", "POS_Z")),  # Fermi-GBM; for all its name, it is in TT
     ("TIME", ("POSITION",)),  # NuSTAR, Swift
     ("TIME", ("GEI_X", "GEI_Y", "GEI_Z")),  # XMM-Newton
     ("TIME", ("X", "Y", "Z")),  # NICER, RXTE, Chandra, IXPE

@@ -131,7 +131,7 @@ def read_orbit(
     parts = [(np.empty(0), np.empty((3, 0)), np.empty(0, bool))]
     for table in sources:
         other = identify(table.header)
-        if UNKNOWN not in (other, mission) and other.name != mission.name:
+        if UNKNOWN not in (other, mission) and other.telescopes != mission.telescopes:
             raise InputError(
                 f"{table.path}: is an orbit of {other.name}, but the photons are from "
                 f"{mission.name}. Give the matching orbit file."

@@ -45,6 +45,7 @@ class Events:
         has_epoch: Whether the file itself states `clock.epoch`.
         dated: Whether the date is known at all.
         corrected_for: The position for which the file says that its times were corrected.
+        corrected_with: The planetary ephemeris that it names for that.
         row: For photons that were given as an array, each one's place in it.
     """
 
@@ -65,6 +66,7 @@ class Events:
     has_epoch: bool = True
     dated: bool = True
     corrected_for: tuple[float, float] | None = None
+    corrected_with: str = ""
     row: np.ndarray | None = None
 
     def __len__(self) -> int:

@@ -26,6 +26,8 @@ from spinsieve.files.text import damaged, numbered_lines
 _TIME_WORDS = {"time", "times", "t", "toa", "toas", "mjd", "bmjd", "jd", "bjd", "met", "tdb"}
 _TIME_WORDS |= {"seconds", "barytime"}
 _WEIGHT_WORDS = {"weight", "weights", "w", "wt", "prob", "probability"}
+_COUNT_WORDS, _RATE_WORDS = {"counts", "count", "cts", "cnts"}, {"rate", "countrate", "flux"}
+_ERROR_WORDS = {"err", "error", "errors", "sigma", "e"}
 _HEADING_WORDS = 4  # More make a sentence.
 # A last time was cut off if it has this many decimals fewer than all of at least so many others.
 _LOST_PLACES, _OTHER_ROWS = 4, 10
@@ -41,6 +43,8 @@ class TimeList:
         step: The resolution to which the times were written.
         likely_weights: A column that looks like weights.
         epoch: The zero of the times, where the file states it.
+        binned: For a light curve: rows of its counts or rates, and of their errors or NaN.
+        is_rate: Whether those are rates.
     """
 
     path: str
@@ -53,6 +57,8 @@ class TimeList:
     likely_weights: str | None = None
     single_precision: bool = False
     epoch: Epoch | None = None
+    binned: np.ndarray | None = None
+    is_rate: bool = False
 
 
 def names_time(heading: str) -> bool:
@@ -82,6 +88,26 @@ def weight_column(path: str, headings: Sequence[str], name: str | None) -> int |
         if name.lower() in (heading.lower(), _bare(heading)):
             return index
     raise no_such_column(path, name, headings)
+
+
+def binned_columns(headings: Sequence[str], time: int) -> tuple[list[int], bool]:
+    """Those of a light curve's counts and then their errors, if any; and whether they are rates."""
+    words = {n: _words(heading) for n, heading in enumerate(headings) if n != time}
+    errors = [n for n, own in words.items() if own & _ERROR_WORDS and not own & _TIME_WORDS]
+    rates = [
+        n for n, own in words.items() if own & _RATE_WORDS or (own & _COUNT_WORDS and "s" in own)
+    ]
+    counts = [n for n, own in words.items() if own & _COUNT_WORDS and n not in rates]
+    values = [
+        n
+        for n in counts + rates
+        if n not in errors and not words[n] & {"back", "background", "bkg"}
+    ]
+    return (values[:1] + errors[:1], values[0] in rates) if values else ([], False)
+
+
+def _with_errors(columns: Sequence[np.ndarray]) -> np.ndarray | None:
+    return np.array([*columns, columns[0] * np.nan][:2]) if len(columns) else None
 
 
 def likely_weights(headings: Sequence[str]) -> str | None:
@@ -116,11 +142,13 @@ def read_text_list(path: str, weights: str | None) -> TimeList:
     sample = itertools.islice(read_rows(again, layout), SAMPLE_ROWS)
     decimal = decimal_mark((cell for _, cells in sample for cell in cells), layout)
     # These grow in place, where joining blocks at the end would hold the list twice.
-    whole, fraction, weight, rows, places = (array(code) for code in "dddIb")
-    for lines, cells in read_columns(layout, [at] if weight_at is None else [at, weight_at]):
+    binned, is_rate = binned_columns(layout.headings, at) if layout.headed else ([], False)
+    more = binned if weight_at is None or weight_at in binned else [weight_at]
+    whole, fraction, rows, places, *others = (array(code) for code in "ddIb" + "d" * len(more))
+    for lines, cells in read_columns(layout, [at, *more]):
         parts = [lines, *split_numbers(path, lines, cells[0], decimal)]
         parts += [to_floats(path, lines, column, decimal) for column in cells[1:]]
-        for column, part in zip((rows, whole, fraction, places, weight), parts, strict=False):
+        for column, part in zip((rows, whole, fraction, places, *others), parts, strict=True):
             column.frombytes(part.astype(column.typecode).tobytes())
     short = len(places) > _OTHER_ROWS and places[-1] + _LOST_PLACES <= int(np.min(places[:-1]))
     if short and not is_skipped(last, numeric=True):
@@ -138,7 +166,9 @@ def read_text_list(path: str, weights: str | None) -> TimeList:
         heading=f"{heading} ({unit[1]})" if unit else heading,
         whole=np.asarray(whole),
         fraction=np.asarray(fraction),
-        weights=None if weight_at is None else np.asarray(weight),
+        weights=None if more is binned else np.asarray(others[0]),
+        binned=_with_errors(list(map(np.asarray, others))) if more is binned else None,
+        is_rate=is_rate,
         rows=np.asarray(rows),
         step=10.0 ** -float(np.median(places)) if places else 0.0,
         likely_weights="2" if unnamed else likely_weights(layout.headings),
@@ -176,11 +206,13 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
             schema = file.schema_arrow
             time = schema.names[time_column(path, schema.names)]
             index = weight_column(path, schema.names, weights)
-            names = [time] if index is None else [time, schema.names[index]]
+            binned, is_rate = binned_columns(schema.names, schema.names.index(time))
+            more = binned if index is None or index in binned else [index]
+            names = [time, *(schema.names[n] for n in more)]
             table = file.read(names, use_threads=False)
         ours = json.loads((schema.metadata or {}).get(METADATA_KEY, "{}"))
         whole, fraction, step = _split(path, time, table[time])
-        values = None if index is None else _floats(path, names[1], table[names[1]])
+        others = [_floats(path, name, table[name]) for name in names[1:]]
         unit = (schema.field(time).metadata or {}).get(b"unit", b"").decode()
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from error
@@ -191,7 +223,9 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
         heading=f"{time} {unit}".strip(),
         whole=whole,
         fraction=fraction,
-        weights=values,
+        weights=None if more is binned else others[0],
+        binned=_with_errors(others) if more is binned else None,
+        is_rate=is_rate,
         rows=np.arange(1, len(whole) + 1, dtype=np.uint32),
         step=step,
         likely_weights=likely_weights(schema.names),

@@ -29,8 +29,11 @@ _BATCH_ROWS = 2**16
 _FORM = re.compile(r"\s*(\d*)([LXBIJKAEDCMPQ])")
 _NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _BYTES = dict(zip("LXBIJKAEDCMPQ", (1, 1 / 8, 1, 2, 4, 8, 1, 4, 8, 8, 16, 8, 16), strict=True))
+_MEANINGS = ("TUNIT", "TCUNI", "TCTYP", "TRPOS", "TCRVL", "TCDLT", "TCRPX")
 # Tables may leave these to the primary header.
-_INHERITED = re.compile(r"TELESCOP|INSTRUME|PASS_VER|(RA|DEC)_[A-Z]+")
+_INHERITED = re.compile(
+    r"TELESCOP|INSTRUME|PASS_VER|(RA|DEC)_[A-Z]+|TREFDIR|PLEPHEM|UTCFINIT|CLOCKAPP"
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,23 @@ class Table:
     def form(self, column: str) -> tuple[int, str]:
         """A column's count of values in a cell, and the letter of their type."""
         return _form(self.path, self.header, self.columns[column])
+
+    def like(
+        self,
+        column: str,
+        names: Sequence[str],
+        name: str,
+        rows: int,
+        read: Callable[[Sequence[str]], Iterator[Batch]],
+    ) -> "Table":
+        """Another table with these keywords, whose columns of floats mean what `column` does."""
+        header = {k: v for k, v in self.header.items() if not re.fullmatch(r"T[A-Z]+\d+", k)}
+        header |= {"EXTNAME": name, "NAXIS2": rows, "TFIELDS": len(names), "HDUCLAS1": name}
+        for number, each in enumerate(names, start=1):
+            header |= {f"TTYPE{number}": each, f"TFORM{number}": "D"}
+            own = {f"{key}{number}": self.about(column, key) for key in _MEANINGS}
+            header |= {key: value for key, value in own.items() if value is not None}
+        return Table(self.path, header, self.primary, read)
 
     def require_scalar(self, column: str) -> None:
         """Refuse a column that does not hold one number in each row."""
@@ -191,7 +211,7 @@ def _rows(path: str, header: Header, start: int, names: Sequence[str]) -> Iterat
 
 
 def _values(path: str, header: Header, number: int, cells: np.ndarray) -> np.ndarray:
-    """One column from its bytes. An array of 32 bits becomes one integer."""
+    """One column from its bytes. An array of 32 bits becomes one integer, and TNULL NaN."""
     count, letter = _form(path, header, number)
     if (count, letter) == (32, "L"):  # As astropy's Table saves a bit array.
         cells, letter = np.packbits(cells == ord("T"), axis=1), "X"
@@ -200,6 +220,10 @@ def _values(path: str, header: Header, number: int, cells: np.ndarray) -> np.nda
     if not stored or not count or isinstance(scale, str) or isinstance(zero, str):
         raise damaged(path, f"column {header.get(f'TTYPE{number}')} does not hold numbers")
     values = cells.view(stored).astype(np.dtype(stored).newbyteorder("="))
+    if letter in "BIJK" and (null := header.get(f"TNULL{number}")) is not None:
+        if not re.fullmatch(r"\s*[+-]?\d{1,20}(\.0*)?\s*", str(null)):
+            raise damaged(path, f"its TNULL{number} is {null!r}")
+        values = np.where(values == int(str(null).partition(".")[0]), np.nan, values)
     if (scale, zero) != (1, 0):
         values = values * np.float64(scale) + zero
     return values[:, 0] if values.shape[1] == 1 else values

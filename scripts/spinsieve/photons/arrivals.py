@@ -64,13 +64,21 @@ def barycentre(
                 geometry[:3, out], geometry[3:, out] = arrival.observer, arrival.sun
         start += len(events)
     weights = np.hstack([events.weights for events in files]) if files else np.empty((1, 0))
+    known = [
+        e.energy * (1e3 if e.mission.energy_unit == "mev" else 1)
+        for e in files
+        if e.energy is not None
+    ]
+    energy = np.concatenate(known) if files and len(known) == len(files) else None
     if np.any(time[1:] < time[:-1]):
         order = np.argsort(time, kind="stable")
         for row in (time, *weights, *geometry):
             row[:] = row[order]
-        detector, given = (None if each is None else each[order] for each in (detector, given))
+        detector, given, energy = (x if x is None else x[order] for x in (detector, given, energy))
     observer, sun = (geometry[:3], geometry[3:]) if located else (None, None)
-    return Photons(time, weights, epoch, ra, dec, observer, sun, detector=detector, row=given)
+    return Photons(
+        time, weights, epoch, ra, dec, observer, sun, detector=detector, row=given, energy=energy
+    )
 
 
 def barycentre_edges(

@@ -17,6 +17,7 @@ from spinsieve.photons.data import Photons
 
 _DAY, _YEAR = 86_400.0, 31_557_600.0
 _SUN_MASS_S = 4.925490947e-6
+_MOST_GROWTH = 4  # of the delay over A1; the eccentricity alone gives up to 2
 
 
 @dataclass(frozen=True)
@@ -110,9 +111,14 @@ def without_orbit(photons: Photons, text: str) -> Photons:
 
     def moved(time: np.ndarray) -> np.ndarray:
         # An open-ended good time stays so.
-        delays = binary.delay(
-            photons.epoch, time.ravel().clip(*photons.time[[0, -1]] + (-_YEAR, _YEAR))
-        )
+        near = time.ravel().clip(*photons.time[[0, -1]] + (-_YEAR, _YEAR))
+        with np.errstate(all="ignore"):
+            delays = binary.delay(photons.epoch, near)
+        if not np.all(np.abs(delays) <= _MOST_GROWTH * binary.values["A1"] + 1):
+            raise InputError(
+                "par: its orbit is impossible at the dates of these photons. Check its epoch, "
+                "and rates such as XDOT and EDOT."
+            )
         return np.maximum.accumulate(time.ravel() - delays).reshape(time.shape)
 
     detectors = tuple(

@@ -17,7 +17,7 @@ from spinsieve.events.recorded import Events
 from spinsieve.events.weight_columns import check_weights, no_such_column
 from spinsieve.events.zenith import spacecraft_from
 from spinsieve.files.fits import Batch
-from spinsieve.photons.weights import psf_weights
+from spinsieve.photons.weights import USUAL_MU, psf_weights
 
 ELSEWHERE = "outside the region or time range"
 OTHER_ENERGY = "outside the energy range"
@@ -51,6 +51,8 @@ class Cuts:
     @classmethod
     def of(cls, settings: PhotonSettings, source: EventTable, notes: Notes) -> "Cuts":
         weights = _weighting(settings.weights, source, notes)
+        for cause in _unused(settings, source, weights):
+            notes.warn(source.table.path, cause)
         # Whoever made a column of weights has already judged each photon's energy and position.
         defaults = weights in ("psf", "none")
         radius = settings.radius_deg
@@ -67,11 +69,30 @@ class Cuts:
             zenith_max_deg=settings.zenith_max_deg,
             class_bit=_class_bit(settings.event_class, source, notes),
             weights=weights,
-            mu=tuple(settings.mu),
+            mu=tuple(settings.mu or [USUAL_MU]),
             from_angles=not settings.orbit
             and source.clock.place == "spacecraft"
             and source.columns.keys() >= set(_ANGLES),
         )
+
+
+def _unused(settings: PhotonSettings, source: EventTable, weights: str) -> Iterator[str]:
+    """The settings that were given, and that this table has no use for."""
+    unit = source.mission.energy_unit
+    other = [f"{end}_{'kev' if unit == 'mev' else 'mev'}" for end in ("emin", "emax")]
+    if given := [key for key in other if getattr(settings, key) is not None]:
+        yield f"takes emin_{unit} and emax_{unit}, so {' and '.join(given)} cannot apply"
+    if settings.mjd_ref or settings.time_format:
+        yield "states its own epoch and unit, so mjd_ref and time_format are not used"
+    if list(settings.mu or [USUAL_MU]) != [USUAL_MU] and weights != "psf":
+        yield "has no psf weights, so mu is not used"
+    if (
+        settings.orbit
+        and settings.orbit != "geocenter"
+        and not settings.shared_orbit
+        and source.clock.place != "spacecraft"
+    ):
+        yield f"has times at the {source.clock.place} already, so `orbit` is not used"
 
 
 def time_window(settings: PhotonSettings, epoch: Epoch) -> tuple[float, float]:
@@ -134,8 +155,13 @@ def select(
         instrument=" ".join(str(table.header.get(key, "")) for key in ("INSTRUME", "DETNAM")),
         has_epoch=not source.mission.keywords,
         corrected_for=source.corrected_for,
+        corrected_with=source.corrected_with,
     )
     return events.in_order(), (first, last)
+
+
+def _whole(values: np.ndarray, missing: int) -> np.ndarray:
+    return np.asarray(np.nan_to_num(values, nan=missing)).astype(np.int64)
 
 
 def _take(batch: Batch, rows: np.ndarray) -> Batch:
@@ -161,10 +187,10 @@ def _tests(batch: Batch, cuts: Cuts, source: EventTable) -> Iterator[tuple[str, 
         usable = (batch["energy"] > 0) & np.isfinite(batch["energy"] + batch["offset"])
         yield "without an energy or a direction", usable
     if cuts.class_bit is not None:
-        yield OTHER_CLASS, batch["classes"].astype(np.int64) >> cuts.class_bit & 1 > 0
+        yield OTHER_CLASS, _whole(batch["classes"], 0) >> cuts.class_bit & 1 > 0
     for name, bits in mission.vetoes.items():
         if name in batch:
-            yield "vetoed by the instrument", batch[name].astype(np.int64) & bits == 0
+            yield "vetoed by the instrument", _whole(batch[name], bits) & bits == 0
     zenith_max: float | np.ndarray = cuts.zenith_max_deg
     if mission.cone and "energy" in batch:
         cone = mission.cone[0] * (np.maximum(batch["energy"], 1) / 100) ** mission.cone[1]
@@ -181,7 +207,9 @@ def _outputs(batch: Batch, cuts: Cuts, source: EventTable) -> Batch:
     if "energy" in batch:
         outputs["energy"] = batch["energy"].astype(np.float32)
     if source.unit_columns:
-        outputs["units"] = np.stack([batch[name].astype(np.int32) for name in source.unit_columns])
+        outputs["units"] = np.stack(
+            [_whole(batch[name], -1) for name in source.unit_columns]
+        ).astype(np.int32)
     if {"x", "y", "z"} <= batch.keys():
         outputs["spacecraft"] = np.stack([batch[axis] for axis in "xyz"]) / LIGHT_M_S
     if cuts.from_angles:

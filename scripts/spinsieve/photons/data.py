@@ -71,6 +71,7 @@ class Photons:
         sun: Barycentric position of the Sun, likewise.
         detectors: What recorded the photons.
         detector: Each photon's place in `detectors`; None where there is only one.
+        energy: In keV, where every file gives it.
         row: For photons that were given as an array, each one's place in it.
     """
 
@@ -85,6 +86,7 @@ class Photons:
     detectors: tuple[Detector, ...] = (Detector(),)
     detector: np.ndarray | None = None
     row: np.ndarray | None = None
+    energy: np.ndarray | None = None
 
     def __repr__(self) -> str:
         made_by = f" of {self.info.mission}" if self.info.mission else ""
@@ -119,6 +121,8 @@ def write_photons(path: PathLike, photons: Photons) -> None:
             columns.update(zip(names, vectors.astype(np.float32, copy=False), strict=True))
     if photons.detector is not None:
         columns["detector"] = photons.detector.astype(np.int32, copy=False)
+    if photons.energy is not None:
+        columns["energy_kev"] = photons.energy.astype(np.float32, copy=False)
     metadata = {
         "epoch_mjd_day": int(photons.epoch[0]),
         "epoch_mjd_fraction": float(photons.epoch[1]),
@@ -160,6 +164,7 @@ def read_photons(path: PathLike) -> Photons:
         info=Observation(**metadata["info"]),
         detectors=_read_detectors(path, metadata),
         detector=to_numpy(table["detector"]) if "detector" in table.column_names else None,
+        energy=to_numpy(table["energy_kev"]) if "energy_kev" in table.column_names else None,
     )
 
 

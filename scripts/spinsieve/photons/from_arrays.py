@@ -32,8 +32,6 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
         weights: One for each time, or None.
         good_times: Pairs of start and stop, in the form of the times; or None.
     """
-    if hasattr(given, "countrate"):
-        raise InputError(f"{NAME}: is a binned light curve. Give the photons that it was made of.")
     notes, listing = Notes(), given if hasattr(given, "mjdref") and hasattr(given, "gti") else None
     if listing is not None:
         given, good_times = listing.time, listing.gti if good_times is None else good_times
@@ -41,7 +39,11 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
             settings = replace(settings, mjd_ref=tuple(map(float, divmod(listing.mjdref, 1))))
         settings = replace(settings, time_format="seconds")
     found = _time_list(given, settings, notes)
-    if weights is not None:
+    if listing is not None and hasattr(listing, "countrate"):
+        if weights is not None:
+            raise InputError("weights: a light curve has counts, and takes no weights.")
+        found = replace(found, binned=np.array([listing.counts, listing.counts * np.nan], float))
+    elif weights is not None:
         found = replace(found, weights=_weights(weights, found))
     energies = _energy_cut(listing, settings)
     if energies is not None:
@@ -49,9 +51,14 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
 
     events = events_of_list(found, settings, notes)
     assert events.row is not None
+    if getattr(listing, "energy", None) is not None:
+        events = replace(events, energy=np.asarray(getattr(listing, "energy", 0), "f4")[events.row])
     if energies is not None:
+        assert events.row is not None
         notes.drop(OTHER_ENERGY, np.count_nonzero(~energies[events.row]))
         events = events.take(energies[events.row])
+    if found.binned is not None:
+        events = replace(events, row=None)
     if good_times is not None and len(edges := _good_times(good_times, found, events, settings)):
         events = _in_good_times(events, edges, notes)
     events = _on_its_clock(events, given, listing, settings)
@@ -137,7 +144,7 @@ def _weights(given: Any, found: TimeList) -> np.ndarray:
 def _energy_cut(listing: Any, settings: PhotonSettings) -> np.ndarray | None:
     """Which photons of an event list, whose energies are in keV, are in the range."""
     low, high = settings.emin_kev, settings.emax_kev
-    if listing is None or (low, high) == (None, None) or listing.energy is None:
+    if listing is None or (low, high) == (None, None) or getattr(listing, "energy", None) is None:
         return None
     energy = np.asarray(listing.energy)
     return (energy >= (low or 0)) & (energy <= (high or math.inf))
@@ -166,6 +173,8 @@ def _in_good_times(events: Events, good_times: np.ndarray, notes: Notes) -> Even
     notes.drop(OUTSIDE, np.count_nonzero(~good))
     if np.count_nonzero(good) < len(good) / 2:
         notes.warn(NAME, "most of its photons are outside its good time intervals, and dropped")
+    if (own := events.parts[0].good_times) is not None:
+        good_times = intervals.intersect(own, good_times)
     return replace(events.take(good), parts=(replace(events.parts[0], good_times=good_times),))
 
 

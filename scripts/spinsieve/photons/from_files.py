@@ -10,7 +10,7 @@ from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.events import intervals, sizes
 from spinsieve.events.archive import Index
 from spinsieve.events.clocks import Epoch
-from spinsieve.events.event_tables import EventTable, find_events
+from spinsieve.events.event_tables import EventTable, find_events, with_photons
 from spinsieve.events.frames import frame_times
 from spinsieve.events.goodtime import OUTSIDE, GoodTimes, in_parts, is_gti, near_photons
 from spinsieve.events.notes import Notes
@@ -23,6 +23,8 @@ from spinsieve.files.tables import PathLike
 from spinsieve.photons.barycenter import Ephemeris
 from spinsieve.photons.cuts import Cuts, select
 from spinsieve.photons.from_lists import read_time_list
+from spinsieve.photons.position import OutOfView, check_view
+from spinsieve.photons.weights import Weighting
 
 
 def read_events(
@@ -32,16 +34,38 @@ def read_events(
     # A column of weights is not in the index.
     if str(settings.weights or "psf").strip().lower() not in ("psf", "none"):
         indexes = ()
-    files, count = [], 0
+    files, count, elsewhere = [], 0, []
     for path, index in _paired(settings.events, indexes):
         if index or file_kind(path) == "fits":
-            events = _read_table(path, index, settings, ephemeris, notes, count)
+            try:
+                events = _read_table(path, index, settings, ephemeris, notes, count)
+            except OutOfView as error:
+                elsewhere.append((path, error))
+                continue
         else:
             events = read_time_list(path, settings, notes)
         count += len(events)
         sizes.check_count(path, count)
         files.append(events)
-    return sorted(files, key=lambda events: events.path)
+    if elsewhere and not files:
+        raise elsewhere[0][1]
+    for path, _ in elsewhere:
+        notes.warn(path, "does not have the source in its field of view, and is left out")
+    files.sort(key=lambda events: events.path)
+    return files if settings.mu else _with_suitable_weights(files)
+
+
+def _with_suitable_weights(files: list[Events]) -> list[Events]:
+    own = [np.array([e.weights[0], e.energy]) for e in files if e.mu and e.energy is not None]
+    weighting = Weighting.fitted(*np.hstack([np.empty((2, 0)), *own]))
+
+    def weighted(events: Events) -> Events:
+        weights = (
+            events.weights if events.energy is None else weighting(events.weights, events.energy)
+        )
+        return replace(events, mu=(weighting.mu,), weights=weights)
+
+    return [weighted(events) if events.mu else events for events in files]
 
 
 def orbit_tables(
@@ -72,7 +96,7 @@ def _read_table(
     notes: Notes,
     already: int,
 ) -> Events:
-    found = [index.header_only(), *index.gtis()] if index else list(tables(path))
+    found = [index.header_only(), *index.gtis()] if index else with_photons(list(tables(path)))
     source = EventTable.of(find_events(path, found))
     gtis = GoodTimeTables.of(source.table, list(filter(is_gti, found)))
     frame_s, chip_frames = frame_times(source, found)
@@ -80,14 +104,17 @@ def _read_table(
     source = replace(source, clock=replace(source.clock, step_s=source.clock.step_s or frame_s))
     source = source.telling([*gtis.units, *chip_frames])
     cuts = Cuts.of(settings, source, notes)
+    doubt = check_view(source, settings, cuts)
     if index:
         patch = index.patch(cuts.towards, cuts.radius_deg or 180, cuts.window)
         source = replace(source, table=patch)
-    for doubt in source.clock.doubts:
-        notes.warn(path, doubt)
+    for each in source.clock.doubts:
+        notes.warn(path, each)
     events, extent = select(source, cuts, notes, already)
     extent = index.extent() if index else extent
     if len(events):
+        if doubt:
+            notes.warn(path, doubt)
         sizes.check_span(path, events.time[-1] - events.time[0])
 
     def barycentre(time: np.ndarray) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 
 from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
+from spinsieve.events import intervals
 from spinsieve.events.clocks import DAY_S, Clock
+from spinsieve.events.light_curves import bin_width, counted, uneven
 from spinsieve.events.missions import TIME_LIST
 from spinsieve.events.notes import Notes
 from spinsieve.events.recorded import Events, Part
@@ -19,6 +21,7 @@ from spinsieve.photons.cuts import ELSEWHERE, time_window
 MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.
 _JD_RANGE = (2_440_000, 2_470_000)
 _FINEST_STEP_S = 1e-6
+_FEW, _MANY = 50, 10_000  # times, by which a grid is told from photons
 _UNUSED = ("emin_mev", "emax_mev", "emin_kev", "emax_kev", "radius_deg")
 _READERS = {"parquet": read_parquet_list, "npy": read_npy_list}
 
@@ -38,6 +41,8 @@ def read_time_list(path: str, settings: PhotonSettings, notes: Notes) -> Events:
         notes.warn(
             path, f"column {found.likely_weights} is not used, as `weights` does not name it"
         )
+    if settings.orbit and not settings.shared_orbit:
+        notes.warn(path, "is a list of times, which are taken as barycentred. `orbit` is not used")
     return replace(events_of_list(found, settings, notes), row=None)
 
 
@@ -47,12 +52,30 @@ def events_of_list(found: TimeList, settings: PhotonSettings, notes: Notes) -> E
     if unused := [key for key in _UNUSED if getattr(settings, key) is not None]:
         notes.warn(path, f"is a list of times, to which {' and '.join(unused)} cannot apply")
     events = _events(found, settings, notes)
+    if found.binned is not None:
+        events = _of_counts(events, found, *found.binned)
+    elif len(events) > _FEW and bin_width(events.time[:_MANY]):
+        raise InputError(
+            f"{path}: its times are evenly spaced, as the bins of a light curve are. Give a table "
+            "with the headings `time` and `counts`, or the times of the photons."
+        )
     if not events.dated and (settings.mjd_start, settings.mjd_stop) != (None, None):
         raise InputError(f"{path}: has no date to compare with mjd_start or mjd_stop. Set mjd_ref.")
     start, stop = time_window(settings, events.clock.epoch)
     inside = (start <= events.time) & (events.time <= stop)
     notes.drop(ELSEWHERE, np.count_nonzero(~inside))
+    events = events.with_good_times(lambda good: intervals.clip(good, start, stop))
     return events.take(inside).in_order()
+
+
+def _of_counts(events: Events, found: TimeList, values: np.ndarray, errors: np.ndarray) -> Events:
+    """A photon for each count of a light curve."""
+    if not (width := bin_width(events.time)):
+        raise uneven(found.path)
+    bins = counted(found.path, values, width, width if found.is_rate else 1.0, errors)
+    part = Part(good_times=bins.good_times(events.time), resolution_s=width)
+    events = replace(events, clock=replace(events.clock, step_s=width), parts=(part,))
+    return events.take(np.repeat(np.arange(len(events)), bins.counts))
 
 
 def _events(found: TimeList, settings: PhotonSettings, notes: Notes) -> Events:
@@ -68,6 +91,8 @@ def _events(found: TimeList, settings: PhotonSettings, notes: Notes) -> Events:
         time = found.whole + found.fraction
         if not dated:
             notes.warn(found.path, "has no mjd_ref, so the zero of its seconds is taken as MJD 0")
+    if unit == DAY_S and settings.mjd_ref:
+        notes.warn(found.path, "holds MJDs, so mjd_ref is not used")
     clock = Clock(epoch, "TDB", "barycentre")
     if found.step * unit > _FINEST_STEP_S:
         clock = replace(clock, step_s=found.step * unit)

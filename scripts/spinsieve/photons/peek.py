@@ -3,7 +3,6 @@
 import functools
 import math
 import os
-import re
 from dataclasses import dataclass
 
 from spinsieve.catalog.settings import PhotonSettings
@@ -12,12 +11,12 @@ from spinsieve.events.clocks import DAY_S, number
 from spinsieve.events.event_tables import EventTable, first_events
 from spinsieve.events.missions import Mission
 from spinsieve.events.notes import Notes
+from spinsieve.events.pointing import Field
 from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
 from spinsieve.photons.from_lists import read_time_list
 
 _LARGEST_LIST_BYTES = 2_000_000  # A list has no header, so only a short one is looked into.
-_CIRCLE = re.compile(r"circle\(.*,\s*(\d+\.?\d*)\s*\)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -99,10 +98,9 @@ def _from_header(path: str) -> _Extent | None:
         return None
     source = EventTable.of(table)
     first, last = (
-        sum(source.clock.epoch) + number(path, table.header, key) * source.clock.unit_s / DAY_S
+        sum(source.clock.epoch) + number(path, table.header, key) * source.clock.keyword_s / DAY_S
         for key in ("TSTART", "TSTOP")
     )
-    regions = (str(value) for key, value in table.header.items() if key.startswith("DSVAL"))
-    radii = [float(match[1]) for match in map(_CIRCLE.match, regions) if match]
-    radius = min([*radii, 180.0]) if "ra" in source.columns else None
+    field = Field.of(table) if source.mission.radius_deg else None
+    radius = min(field.radius if field else 180.0, 180.0) if "ra" in source.columns else None
     return _Extent(first, last, table.rows, source.mission, radius) if last > first else None

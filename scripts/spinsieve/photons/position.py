@@ -1,4 +1,4 @@
-"""The position of a source for which the user gives none. Barycentred times can do without."""
+"""A source's position: where the user gives none, and against the field of a file."""
 
 import math
 from dataclasses import replace
@@ -6,19 +6,38 @@ from dataclasses import replace
 from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
 from spinsieve.events.clocks import DAY_S
-from spinsieve.events.event_tables import EventTable, first_events
+from spinsieve.events.event_tables import EventTable, first_events, with_photons
+from spinsieve.events.pointing import Field
 from spinsieve.events.recorded import Events
 from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
+from spinsieve.photons.cuts import Cuts
 
 NEEDS_POSITION = "its times are not barycentred, and that takes a position. Give ra and dec."
+
+
+class OutOfView(InputError):
+    """A file's instrument was looking elsewhere."""
+
+
+def check_view(source: EventTable, settings: PhotonSettings, cuts: Cuts) -> str:
+    """Refuse a position outside the field. If a radius keeps other photons out, give a warning."""
+    field = None if math.isnan(settings.ra) else Field.of(source.table)
+    fault = field.fault(settings.ra, settings.dec) if field else ""
+    if fault and cuts.radius_deg is None and not (cuts.cone and source.mission.cone):
+        raise OutOfView(f"{source.table.path}: {fault}.")
+    return fault
 
 
 def with_stated_position(settings: PhotonSettings) -> PhotonSettings:
     """Where they have none: with the position that the files were barycentred for, if they say."""
     if not math.isnan(settings.ra):
         return settings
-    found = (first_events(tables(path)) for path in settings.events if file_kind(path) == "fits")
+    found = (
+        first_events(tables(path)) or first_events(with_photons(list(tables(path))))
+        for path in settings.events
+        if file_kind(path) == "fits"
+    )
     sources = [EventTable.of(table) for table in found if table]
     for source in sources:
         if source.clock.place != "barycentre":

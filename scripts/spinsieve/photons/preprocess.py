@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,7 +24,8 @@ from spinsieve.photons.data import Observation, Photons
 from spinsieve.photons.detectors import covering, find_detectors
 from spinsieve.photons.from_files import orbit_tables, read_events
 from spinsieve.photons.position import NEEDS_POSITION, at_their_date, with_stated_position
-from spinsieve.photons.repeats import without_repeats
+from spinsieve.photons.remedies import no_orbit
+from spinsieve.photons.repeats import check_copies, without_repeats
 
 _HARMLESS_DELAY_S = 1e-5
 
@@ -57,11 +59,12 @@ def combine(
     """The photons that have passed the cuts: each once, barycentred, and in order."""
     _check_alike(files, settings)
     settings = at_their_date(settings, files)
-    epoch, info = _epoch(files), _describe(files, ephemeris)
+    epoch, info = _epoch(files), _describe(files, ephemeris, notes)
     empty = [events for events in files if not len(events)]
     files = [events for events in files if len(events)]
     if files:
         _check_together(files, epoch, settings)
+        check_copies(files, epoch, settings, ephemeris)
         files = list(without_repeats(files, notes))
     if guessed := [events.path for events in files if events.from_angles]:
         notes.warn(
@@ -105,11 +108,7 @@ def _check_alike(files: list[Events], settings: PhotonSettings) -> None:
             raise InputError(f"{events.path}: {NEEDS_POSITION}")
     for events in filter(needs_orbit, files):
         if not settings.orbit:
-            raise InputError(
-                f"{events.path}: holds raw times, and no orbit file is named. Set `orbit` to the "
-                "spacecraft file, or to `geocenter` to accept errors of up to "
-                f"{events.mission.orbit_radius_s * 1e3:.0f} ms."
-            )
+            raise no_orbit(events.path, events.mission)
 
 
 def _check_together(files: list[Events], epoch: Epoch, settings: PhotonSettings) -> None:
@@ -132,15 +131,25 @@ def _epoch(files: list[Events]) -> Epoch:
     return min(stated) if stated else (math.floor(min(days, default=early) - early), 0.0)
 
 
-def _describe(files: list[Events], ephemeris: Ephemeris) -> Observation:
-    errors = [e.mission.clock_error_s or 0 for e in files if e.clock.place == "spacecraft"]
+def _describe(files: list[Events], ephemeris: Ephemeris, notes: Notes) -> Observation:
+    errors = [
+        (e.mission.clock_error_s or 0) + e.clock.drift * float(np.ptp(e.time) if len(e) else 0)
+        for e in files
+        if e.clock.place == "spacecraft"
+    ]
+    planets = sorted({e.corrected_with or ephemeris.path.name for e in files if len(e)})
+    if len({match for name in planets for match in re.findall(r"\d{3}", name)}) > 1:
+        names = name_files([events.path for events in files])
+        notes.warn(
+            names, f"mix the ephemerides {' and '.join(planets)}, which differ by up to 2 ms"
+        )
     return Observation(
         mission=", ".join(sorted({events.mission.name for events in files})),
         mu=files[0].mu and list(files[0].mu),
         clock_error_s=max(errors, default=0) or None,
         orbit_period_s=files[0].mission.orbit_period_s,
         dither_periods_s=sorted({period for events in files for period in _dither(events)}),
-        ephemeris=ephemeris.path.name,
+        ephemeris=next(iter(planets), ephemeris.path.name),
     )
 
 
@@ -169,7 +178,7 @@ def _orbit(
             f"signals above about {0.1 / error:.1g} Hz",
         )
         return None
-    if other := next((e for e in raw if e.mission.name != mission.name), None):
+    if other := next((e for e in raw if e.mission.telescopes != mission.telescopes), None):
         raise InputError(
             f"{other.path}: is from another spacecraft than {raw[0].path}, and a source takes "
             "one orbit. Barycentre one of them with its mission's tools."

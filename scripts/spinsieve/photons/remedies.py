@@ -1,9 +1,10 @@
-"""What to tell a user whose photons were all dropped."""
+"""What to tell a user whose photons were all dropped, or cannot be barycentred."""
 
 from collections.abc import Mapping, Sequence
 
 from spinsieve.errors import InputError
 from spinsieve.events import goodtime, orbit
+from spinsieve.events.missions import Mission
 from spinsieve.events.notes import name_files
 from spinsieve.photons import cuts
 
@@ -28,3 +29,11 @@ def none_left(paths: Sequence[str], dropped: Mapping[str, int]) -> InputError:
     # The commonest reason can be harmless: most of an all-sky file is always elsewhere.
     remedies = ". ".join(dict.fromkeys(_REMEDIES.get(reason, other_file) for reason in reasons))
     return InputError(f"{names}: every photon was dropped: {counts}. {remedies}.")
+
+
+def no_orbit(path: str, mission: Mission) -> InputError:
+    """The error for raw times that cannot be barycentred."""
+    return InputError(
+        f"{path}: holds raw times, and no orbit file is named. Set `orbit` to the spacecraft "
+        f"file, or to `geocenter` to accept errors of up to {mission.orbit_radius_s * 1e3:.0f} ms."
+    )

@@ -1,14 +1,60 @@
 """Photons that a source has been given twice, which would double the power of noise."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
-from spinsieve.events.clocks import seconds_between
+from spinsieve.catalog.settings import PhotonSettings
+from spinsieve.errors import InputError
+from spinsieve.events.clocks import Epoch, seconds_between
+from spinsieve.events.directions import direction
+from spinsieve.events.missions import TIME_LIST
 from spinsieve.events.notes import Notes
 from spinsieve.events.recorded import Events
+from spinsieve.photons.barycenter import Ephemeris
 
 _SAME_TIME_S = 1e-6
+_SHARED = 0.1  # of the shorter file's span
+_WAITS = 50
+
+
+def check_copies(
+    files: list[Events], epoch: Epoch, settings: PhotonSettings, ephemeris: Ephemeris
+) -> None:
+    """Refuse files of one instrument and time whose times were corrected in different ways."""
+
+    def frame(events: Events) -> tuple[object, ...]:
+        return events.clock.place, events.corrected_for, events.corrected_with
+
+    def ends(events: Events) -> np.ndarray:
+        time, own = events.time[[0, -1]], events.clock.epoch
+        if events.clock.place != "barycentre" and ephemeris.covers(own, time):
+            time = (
+                time
+                + ephemeris.arrival(own, time, direction(settings.ra, settings.dec), None).delay
+            )
+        return time + seconds_between(epoch, own)
+
+    if len(set(map(frame, files))) == 1:
+        return
+    for (one, a), (other, b) in combinations(zip(files, map(ends, files), strict=True), 2):
+        shared = min(a[1], b[1]) - max(a[0], b[0]) > _SHARED * min(np.ptp(a), np.ptp(b))
+        alike = (one.mission.name, one.instrument) == (other.mission.name, other.instrument)
+        if shared and alike and frame(one) != frame(other) and _same_waits(one, other):
+            raise InputError(
+                f"{other.path}: holds the photons of {one.path} again, with other corrections to "
+                "their times. Counted twice, noise would look significant. Give one of the two."
+            )
+
+
+def _same_waits(one: Events, other: Events) -> bool:
+    """Whether two files are of one camera. Unnamed ones must have the same waits."""
+    if one.instrument.strip():
+        return True
+    count = min(len(one), len(other), _WAITS)
+    waits = [np.diff(events.time[:count]) for events in (one, other)]
+    return bool(np.allclose(waits[0], waits[1], rtol=2e-4, atol=1e-5))
 
 
 def without_repeats(files: list[Events], notes: Notes) -> Iterator[Events]:
@@ -21,7 +67,11 @@ def without_repeats(files: list[Events], notes: Notes) -> Iterator[Events]:
         overlap = (first <= last[index] + _SAME_TIME_S) & (first[index] - _SAME_TIME_S <= last)
         for earlier in np.flatnonzero(overlap[:index]):
             other = files[earlier]
-            if (other.instrument, other.clock.place) == (events.instrument, events.clock.place):
+            alike = other.instrument == events.instrument or TIME_LIST in (
+                other.mission,
+                events.mission,
+            )
+            if alike and other.clock.place == events.clock.place:
                 fresh &= ~_also_in(other, events, shifts[index] - shifts[earlier])
         notes.drop("given twice", np.count_nonzero(~fresh))
         yield events.take(fresh)

@@ -13,7 +13,7 @@ from spinsieve.errors import InputError
 from spinsieve.events.directions import direction, separation
 from spinsieve.events.missions import LAT
 from spinsieve.files.tables import PathLike, write_table
-from spinsieve.photons.weights import psf_weights
+from spinsieve.photons.weights import USUAL_MU, psf_weights
 from spinsieve.simulate import spacecraft
 from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, ArchiveFiles, archive_files
 from spinsieve.simulate.sky_fits import write_events, write_orbit
@@ -136,7 +136,7 @@ def _weight_sums(caught: Caught, number: int, settings: Mapping[str, Any]) -> np
     """Within a source's radius: its own photons, their sums of w and w², and all photons' w²."""
     offset = separation(caught.towards, direction(settings["ra"], settings["dec"]))
     near = offset <= (settings["radius_deg"] or LAT.radius_deg)
-    weight = psf_weights(caught.energy[near], offset[near], settings["mu"])[0]
+    weight = psf_weights(caught.energy[near], offset[near], settings["mu"] or [USUAL_MU])[0]
     own = weight[caught.emitter[near] == number]
     return np.array([len(own), own.sum(), (own**2).sum(), (weight**2).sum()])
 

@@ -1,5 +1,6 @@
 """A merged survey in a few lines, for the terminal."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -53,7 +54,7 @@ def remarks(merged: Merged) -> list[str]:
             said[remark].append(source.source)
     commonest = sorted(said.items(), key=lambda item: -len(item[1]))
     lines = [
-        f"{some_of(names)}: {remark.removeprefix(f'{names[0]}: ')}"
+        f"{some_of(names)}: {re.sub(rf'^([^:]*/)?{re.escape(names[0])}: ', '', remark)}"
         for remark, names in commonest[:_MOST_REMARKS]
     ]
     if len(commonest) > _MOST_REMARKS:

@@ -39,7 +39,7 @@ def ephemeris(candidate: Candidate, photons: Photons) -> str:
         "TZRSITE": "@",
         "TZRFRQ": "0",
         "UNITS": "TDB",
-        "CLOCK": "TT(TAI)",
+        "CLK": "TT(TAI)",
         "PLANET_SHAPIRO": "N",
     }
     if match := re.search(r"DE-?(\d{3})", photons.info.ephemeris.upper()):

@@ -84,7 +84,7 @@ def inject(
     order = np.argsort(time)
     vectors = {
         name: vector[..., order]
-        for name in ("observer", "sun", "detector", "row")
+        for name in ("observer", "sun", "detector", "row", "energy")
         if (vector := getattr(photons, name)) is not None
     }
     return replace(photons, time=time[order], weights=photons.weights[:, order], **vectors)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from spinsieve.catalog.table import fold, is_blank
 from spinsieve.catalog.units import read_number
 from spinsieve.errors import InputError
 from spinsieve.files.tables import PathLike
+from spinsieve.files.text import plain_number
 
 if TYPE_CHECKING:
     from spinsieve.candidates.candidate import Candidate
@@ -37,6 +39,7 @@ RADIUS_DEG = 5.0  # A bright pulsar's photons reach this far in the LAT.
 _GLITCHES = 1e-5
 _TIMING_NOISE = 0.02
 _UNMOVED = 1e-3
+_MOST_ROUNDING = 5e-3  # a spin of two digits would match too much by chance
 _RATIOS = sorted(
     {Fraction(n, m) for n in range(1, 9) for m in range(1, 5)},
     key=lambda ratio: (ratio.numerator * ratio.denominator, ratio),
@@ -55,14 +58,15 @@ class KnownPulsar:
     fdot: float | None
     fddot: float
     epoch_mjd: float | None
+    rounding: float = 0.0  # how far the digits given leave `f` open
 
     def spin_at(self, mjd: float) -> tuple[float, float]:
         """The frequency at another epoch, and how far it may be off."""
         if self.fdot is None or self.epoch_mjd is None:
-            return self.f, _UNMOVED * self.f
+            return self.f, _UNMOVED * self.f + self.rounding
         seconds = (mjd - self.epoch_mjd) * 86400
         change = self.fdot * seconds + self.fddot * seconds**2 / 2
-        return self.f + change, _GLITCHES * self.f + _TIMING_NOISE * abs(change)
+        return self.f + change, self.rounding + _GLITCHES * self.f + _TIMING_NOISE * abs(change)
 
 
 def read_known(path: PathLike) -> list[KnownPulsar]:
@@ -85,7 +89,14 @@ def read_known(path: PathLike) -> list[KnownPulsar]:
                 if not is_blank(cells[key][row])
             }
             if "f" in given or "period" in given:
-                pulsars.append(_pulsar(name, positions(row), given))
+                pulsar, cell = (
+                    _pulsar(name, positions(row), given),
+                    "f" if "f" in given else "period",
+                )
+                digits = Decimal(plain_number(cells[cell][row], table.decimal))
+                last = Decimal(1).scaleb(int(digits.as_tuple().exponent))
+                share = min(float(last / digits) / 2, _MOST_ROUNDING)
+                pulsars.append(replace(pulsar, rounding=share * pulsar.f))
         except ValueError as error:
             faults.append(f"{path}, {table.rows[row]} ({name}): {error}")
     raise_faults(faults)

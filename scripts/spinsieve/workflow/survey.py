@@ -182,7 +182,7 @@ class Survey:
         if key not in self._estimates:
             source, (span, photons) = self.sources[key], self._extent(key)
             weighted = source["photons"]["weights"] in (None, "psf")
-            settings = len(source["photons"]["mu"]) if weighted else 1
+            settings = len(source["photons"]["mu"] or [0]) if weighted else 1
             box = SearchBox.from_dict(source["box"])
             strategy = StrategySettings.from_dict(self.config["strategy"])
             self._estimates[key] = estimate(box, strategy, span, photons, settings)
