@@ -6,6 +6,7 @@ min_version("9.27")
 
 
 include: "rules/speed.smk"
+include: "rules/workers.smk"
 include: "rules/common.smk"
 include: "rules/simulate.smk"
 include: "rules/preprocess.smk"
@@ -26,13 +27,12 @@ rule all:
 
 
 onstart:
-    RUN.begin(remade_sources())
+    begin_run()
 
 
 onsuccess:
-    print(RUN.account())
+    RUN.end(succeeded=True)
 
 
 onerror:
-    print(RUN.account())
-    print(RUN.failed(), file=sys.stderr)
+    RUN.end(succeeded=False)

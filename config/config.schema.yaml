@@ -72,7 +72,7 @@ properties:
       lambda: *optional_size
       max_cpu_seconds: *positive
       method: {type: string, enum: [default, paper]}
-      cache: {type: string}
+      cache: *optional_text
   flags:
     type: object
     additionalProperties: false

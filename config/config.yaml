@@ -108,8 +108,9 @@ strategy:
   max_cpu_seconds: 600
   # `paper` takes the set-up of Meinshausen, Bickel & Rice (2009), and needs lambda in its units.
   method: default
-  # The folder of fitted strategies, which similar sources share.
-  cache: results/strategies
+  # The folder of fitted strategies, which similar sources share. By default your own,
+  # ~/.cache/spinsieve.
+  cache: null
 
 flags:
   # Frequencies in Hz that are artefacts: a number or a [low, high] pair each.

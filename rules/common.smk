@@ -1,12 +1,13 @@
 import sys
 from pathlib import Path
 
-from spinsieve.catalog.config import read_config_file
 from spinsieve.errors import InputError
+from spinsieve.workflow.arguments import as_typed
+from spinsieve.workflow.display import DISPLAY
 from spinsieve.workflow.earlier import aggregation_so_far
-from spinsieve.workflow.method import STAGES
-from spinsieve.workflow.run import Run
+from spinsieve.workflow.run import Run, check_room_for_demo
 from spinsieve.workflow.staleness import Staleness
+from spinsieve.workflow.stopping import stop_on_signals
 from spinsieve.workflow.survey import DEMO, Survey
 
 CONDA = "../envs/spinsieve.yaml"
@@ -18,26 +19,29 @@ MAIN = workflow.is_main_process
 
 def open_survey():
     """Check the config and the catalog, and stop with all their faults before any job starts."""
-    needs_events = MAIN and not DRY_RUN and "simulate" not in sys.argv
+    searches = not {"simulate", "paper", "--lint", "--report"} & set(sys.argv)
     try:
-        for path in workflow.overwrite_configfiles:
-            read_config_file(path)
-        survey = Survey(config, needs_events)
+        typed = as_typed(config, workflow.overwrite_configfiles, workflow.config_settings.config)
+        survey = Survey(
+            typed if MAIN else {**typed, "rerun": []}, MAIN and searches and not DRY_RUN
+        )
         if MAIN:
             survey.check()
+        if MAIN and survey.demo and not {"paper", "--lint"} & set(sys.argv):
+            check_room_for_demo(survey)
+            DISPLAY.say("No catalog is given, by --config or --configfile, so this is the demo.")
     except InputError as error:
         sys.exit(str(error))
     return survey
 
 
+if MAIN:
+    stop_on_signals()
 SURVEY = open_survey()
 RUN = Run(SURVEY)
 STALE = Staleness(SURVEY, Path(".snakemake/stale") if MAIN else None)
-
-if MAIN and SURVEY.demo and "paper" not in sys.argv:
-    print("No catalog is given, by --config or --configfile, so this is the demo.")
-if DRY_RUN:
-    print(RUN.forecast())
+if MAIN:
+    RUN.introduce(DRY_RUN)
 
 
 wildcard_constraints:
@@ -47,8 +51,12 @@ wildcard_constraints:
     shards=r"\d+",
 
 
-def remade_sources():
-    return {job.wildcards.id for job in workflow.dag.needrun_jobs() if job.rule.name in STAGES}
+def begin_run():
+    stop_on_signals(None if workflow.non_local_exec else WORKERS.end)
+    RUN.begin(
+        (workflow.dag.jobid(job), job.rule.name, job.wildcards_dict.get("id"), list(job.log))
+        for job in workflow.dag.needrun_jobs()
+    )
 
 
 def settings_of(stage):

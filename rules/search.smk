@@ -28,6 +28,7 @@ rule search:
         "results/sources/{id}/candidates.parquet",
     log:
         "logs/sources/{id}/search.log",
+    priority: 2
     group:
         search_group
     conda:

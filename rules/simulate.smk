@@ -4,7 +4,7 @@ SIMULATED = archive_files("simulated", SURVEY.config["simulate"]["days"])
 
 
 rule demo_sky:
-    """Raw LAT files of a small sky with three pulsars."""
+    """Raw LAT files of a small sky with four pulsars."""
     output:
         *DEMO.events,
         DEMO.orbit,

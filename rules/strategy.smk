@@ -7,6 +7,7 @@ rule strategy:
         "results/sources/{id}/strategy.json",
     log:
         "logs/sources/{id}/strategy.log",
+    priority: 1
     group:
         GROUP
     conda:

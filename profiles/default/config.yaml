@@ -8,7 +8,9 @@ rerun-incomplete: true
 nolock: true
 # Each stage has a version among its settings, so reinstalling reruns nothing.
 rerun-triggers: [mtime, params]
-# With thousands of sources, listing each job floods the screen and exact scheduling is too slow.
+# One display of progress. --logger-spinsieve-all brings Snakemake's own output back.
+logger: spinsieve
+# With thousands of sources, listing each job floods the log and exact scheduling is too slow.
 quiet: [rules, host]
 scheduler: greedy
-scheduler-subsample: 100
+scheduler-subsample: 16

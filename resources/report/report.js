@@ -16,7 +16,7 @@ function sortRows() {
   const { column, direction } = view;
   const numeric = headings[column].classList.contains("number");
   const words = new Intl.Collator("en");
-  const key = (cell) => (numeric ? Number(cell.replace(/\(\d+\)/, "")) : cell);
+  const key = (cell) => (numeric ? Number(cell.replace(/\(\d+\)|size < /, "")) : cell);
   const compare = numeric ? (a, b) => a - b : words.compare;
   const filled = rows.filter((row) => row[column] !== "").map((row) => [key(row[column]), row]);
   filled.sort(([a], [b]) => direction * compare(a, b));

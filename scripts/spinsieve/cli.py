@@ -1,6 +1,7 @@
 """The `spinsieve` command."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -10,32 +11,78 @@ from typing import Any
 
 from spinsieve import __version__
 from spinsieve.catalog.config import read_config_file
+from spinsieve.catalog.values import shipped_config
 from spinsieve.errors import InputError
+from spinsieve.files.caches import is_writable
 from spinsieve.files.tables import atomic
 from spinsieve.shipped import ROOT
-from spinsieve.workflow.arguments import for_snakemake
-from spinsieve.workflow.jobs import show_progress, single_threaded_blas
+from spinsieve.workflow.arguments import config_beside, for_snakemake, working_folder
+from spinsieve.workflow.display import DISPLAY
+from spinsieve.workflow.jobs import single_threaded_blas
+from spinsieve.workflow.stopping import stop_on_signals
 
-# Options of `spinsieve search`, which are the catalog columns of the same names.
-_COLUMNS = {
-    "weights": "a column of the event file, psf or none",
-    "mjd_start": "start of the time range",
-    "mjd_stop": "its end",
-    "mjd_ref": "for a plain list of seconds: the MJD (TDB) of its zero",
-    "f_min": "lowest spin frequency in Hz",
-    "f_max": "highest",
-    "fdot_min": "lowest drift in Hz/s",
-    "fdot_max": "highest",
-    "unsteady": "no, to leave out pulsars that glitch, wander, or come and go",
-    "par": "an ephemeris whose binary orbit is removed; its position serves if none is given",
-    "pb_min": "to search circular orbits: the shortest period in days",
-    "pb_max": "the longest",
-    "a1_min": "least projected radius of the orbit in light-seconds",
-    "a1_max": "largest",
-    "tasc_min": "earliest MJD of an ascending node; without, any orbital phase",
-    "tasc_max": "latest",
-    "position_error": "95%% radius in degrees to search the position in",
+# Options of `spinsieve search`, which are the settings of the same names.
+_OPTIONS = {
+    "photons": {
+        "weights": "a column of the event file, psf or none (default: psf for the LAT, else none)",
+        "emin_mev": "lowest energy, for gamma-ray missions (default: 100)",
+        "emax_mev": "highest",
+        "emin_kev": "lowest energy, for X-ray missions",
+        "emax_kev": "highest",
+        "radius_deg": "around the source (default: 5 for the LAT)",
+        "mjd_start": "start of the time range",
+        "mjd_stop": "its end",
+        "mjd_ref": "for a plain list of seconds: the MJD (TDB) of its zero",
+        "time_format": "for a plain list: mjd or seconds",
+    },
+    "the spin": {
+        "f_min": "lowest frequency in Hz",
+        "f_max": "highest",
+        "period_min": "shortest period in seconds, in place of --f-max",
+        "period_max": "longest, in place of --f-min",
+        "fdot_min": "lowest drift in Hz/s",
+        "fdot_max": "highest",
+        "unsteady": "no, to leave out pulsars that glitch, wander, or come and go",
+        "position_error": "95%% radius in degrees to search the position in",
+    },
+    "a binary": {
+        "par": "an ephemeris whose orbit is removed; its position serves if none is given",
+        "pb_min": "to search circular orbits: the shortest period in days",
+        "pb_max": "the longest",
+        "a1_min": "least projected radius of the orbit in light-seconds (default: 0)",
+        "a1_max": "largest",
+        "tasc_min": "earliest MJD of an ascending node (default: any orbital phase)",
+        "tasc_max": "latest",
+    },
+    "effort": {
+        "max_cpu_seconds": "the budget",
+        "threads": "of the search",
+        "alpha": "the chance of a false detection",
+    },
 }
+_RUN_HELP = """usage: spinsieve run [TARGET ...] [--configfile FILE] [--config KEY=VALUE ...] ...
+
+Search a whole catalog. Without a config or a catalog it takes the config that `spinsieve init`
+wrote into this folder. If there is none, it runs the demo.
+
+targets:
+  (none)      the tables, a .par file for each detection, and results/report.html
+  plan        each source's cost and power, without searching
+  partial     the tables of the sources that have finished
+  injection   how often pulsars that are put into the photons are found
+  simulate    an all-sky archive for the catalog
+  paper       the figures of Meinshausen, Bickel & Rice (2009)
+
+options:
+  --configfile FILE        your settings; `spinsieve init` writes one that explains them all
+  --config KEY=VALUE ...   single settings, such as catalog=sources.csv search.f_max=100 rerun=NAME
+  -n, --dry-run            the cost, and what would fail, without running anything
+  -c, --cores N            (default: all)
+  -d, --directory DIR      work there
+  --profile slurm          send the jobs to a SLURM cluster
+  --snakemake-output       Snakemake's own messages in place of the progress display
+  --snakemake-help         Snakemake's options, which all work here too
+"""
 
 
 def main() -> None:
@@ -46,8 +93,14 @@ def main() -> None:
             _run(arguments[1:])
         options = _parser().parse_args(arguments)
         options.action(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os._exit(141)  # as a shell reports a reader that has gone
     except (InputError, OSError) as error:
         sys.exit(f"spinsieve: {error}")
+    except KeyboardInterrupt:
+        print("Stopped. A single search starts anew; `spinsieve run` can resume.", file=sys.stderr)
+        sys.exit(130)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -57,20 +110,25 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write a config with every setting explained")
     init.add_argument("file", nargs="?", default="config.yaml", type=Path)
     init.set_defaults(action=_init)
-    commands.add_parser("run", help="run the workflow; all arguments go to Snakemake")
+    commands.add_parser("run", help="search a whole catalog, or run the demo")
 
     search = commands.add_parser("search", help="search one source and print its candidates")
     # Otherwise argparse takes -1e-10 and -05:30:00 for options.
     search._negative_number_matcher = re.compile(r"-\.?\d")
-    search.add_argument("events", nargs="+", help="event files or lists of barycentred times")
+    search.add_argument("events", nargs="*", help="event files, light curves or lists of times")
     search.add_argument("--ra", help="ICRS, in degrees or as hh:mm:ss; raw times need it")
     search.add_argument("--dec", help="ICRS, in degrees or as dd:mm:ss")
     search.add_argument("--orbit", nargs="+", help="spacecraft files, or geocenter")
     search.add_argument(
-        "--harmonics", nargs="+", help="sum, or multiples of the spin to try singly"
+        "--harmonics", nargs="+", help="multiples of the spin to try singly (default: sum)"
     )
-    for name, meaning in _COLUMNS.items():
-        search.add_argument(f"--{name.replace('_', '-')}", metavar="VALUE", help=meaning)
+    config = shipped_config("config.yaml")
+    defaults = {**config, **config["search"], **config["strategy"], "unsteady": "yes"}
+    for title, meanings in _OPTIONS.items():
+        group = search.add_argument_group(title)
+        for name, meaning in meanings.items():
+            default = "" if defaults.get(name) is None else f" (default: {defaults[name]})"
+            group.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=meaning + default)
     search.add_argument("--configfile", help="for all other settings")
     search.add_argument("--output", metavar="DIR", help="for tables, plots and .par files")
     search.set_defaults(action=_search)
@@ -86,31 +144,58 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _run(arguments: list[str]) -> None:
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
-    os.execv(sys.executable, [*command, *for_snakemake(arguments)])
+    if {"-h", "--help"} & set(arguments):
+        print(_RUN_HELP, end="")
+        sys.exit()
+    stop_on_signals()
+    _check_writable(working_folder(arguments) / ".snakemake", working_folder(arguments).absolute())
+    if config := config_beside(arguments):
+        DISPLAY.say(f"Using the settings in {config}.")
+        arguments = [*arguments, "--configfile", str(config)]
+    from snakemake.cli import main as snakemake
+
+    sys.argv = ["snakemake", "--snakefile", str(ROOT / "Snakefile"), *for_snakemake(arguments)]
+    snakemake()
+
+
+def _check_writable(folder: Path, name: Path) -> None:
+    if not is_writable(folder):
+        raise InputError(f"{name}: cannot be written. Choose another folder.")
 
 
 def _search(options: argparse.Namespace) -> None:
     single_threaded_blas()
+    gc.set_threshold(200_000)  # imports leave no garbage to collect
     from spinsieve.api.loading import from_files
     from spinsieve.api.results import check_free
-    from spinsieve.api.searching import search_one, user_cache
+    from spinsieve.api.searching import search_one
     from spinsieve.catalog.keywords import source_from
 
+    # A list of values takes every word that follows it.
+    while (
+        options.harmonics and len(options.harmonics) > 1 and os.path.exists(options.harmonics[-1])
+    ):
+        options.events.append(options.harmonics.pop())
+    if not options.events:
+        raise InputError("Name an event file, before the options. See `spinsieve search --help`.")
     user: dict[str, Any] = read_config_file(options.configfile) if options.configfile else {}
-    if isinstance(strategy := user.get("strategy") or {}, dict):
-        user["strategy"] = {"cache": user_cache(), **strategy}
-    names = ("events", "orbit", "ra", "dec", "harmonics", *_COLUMNS)
+    names = ["events", "orbit", "ra", "dec", "harmonics"]
+    names += [name for meanings in _OPTIONS.values() for name in meanings]
     keywords = {name: getattr(options, name) or None for name in names}
     source = source_from({**keywords, "name": Path(options.events[0]).name}, user)
-
     logging.getLogger("spinsieve").addHandler(logging.NullHandler())  # warnings come at the end
     if not (bar := sys.stderr.isatty()):
-        show_progress(source.name)
+        progress = logging.getLogger("spinsieve.progress")
+        progress.setLevel(logging.INFO)
+        progress.addHandler(logging.StreamHandler())
     photons = from_files(source.photons)
     if options.output:
         check_free(Path(options.output), [source.name], lambda _: photons)
+        _check_writable(Path(options.output), Path(options.output))
     results = search_one(source, photons, bar)
-    print(results)
     if options.output:
         results.write(options.output)
+    print(results)
+    if options.output:
+        print(f"\nThe tables, plots and .par files are in {options.output}.")
+    gc.freeze()  # nor is it worth collecting at exit

@@ -92,11 +92,13 @@ class Results:
         return given
 
     def plot(self, candidate: Choice = None) -> "Figure":
-        """The report's five panels, as a matplotlib figure; by default for the best candidate."""
+        """The report's panels, as a matplotlib figure; by default for the best candidate."""
         from spinsieve.report.candidate_plots import candidate_figure
 
         row, store = self._row(candidate), self._store
-        return candidate_figure(store.photons(row.source), row, store.result(row.source).funnel)
+        summary = next(each for each in self._merged.sources if each.source == row.source)
+        result = replace(store.result(row.source), summary=summary)
+        return candidate_figure(store.photons(row.source), row, result)
 
     def write(self, folder: PathLike) -> None:
         """Write the tables as Parquet, CSV and FITS, and each detection's plot and .par file.

@@ -1,6 +1,5 @@
 """`find_pulsars`: all four rules for one source, in memory."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,7 @@ def find_pulsars(
     choosing = {key: settings.pop(key) for key in list(settings) if is_about_photons(key)}
     if name is None and (paths := paths_in(photons)):
         name = Path(paths[0]).name
-    source = source_from({"cache": user_cache(), **settings, "name": name})
+    source = source_from({**settings, "name": name})
     if not isinstance(photons, Photons):
         choosing["par"] = settings.get("par")  # for its position
         photons = photons_of(photons, weights, good_times, choosing)
@@ -63,11 +62,6 @@ def find_pulsars(
     ]:
         raise InputError(f"{late[0]}: these photons are loaded already. Give it to load_photons.")
     return search_one(source, photons, progress)
-
-
-def user_cache() -> str:
-    """The folder of fitted strategies, for searches outside a workflow."""
-    return str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spinsieve")
 
 
 def search_one(source: Source, photons: Photons, bar: bool) -> Results:

@@ -56,7 +56,7 @@ class StrategySettings:
     price: float | None
     max_cpu_seconds: float
     method: str
-    cache: str
+    cache: str | None
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "StrategySettings":

@@ -11,14 +11,26 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, njit, types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import models, overload, register_model
+
+from spinsieve.files.caches import kernel_folder
 
 LANES = 8
 
 intrinsic: Any = extending.intrinsic  # callers do not pass the first argument, as its type claims
-kernel = njit(cache=True, nogil=True, error_model="numpy")
 inline: Any = njit(inline="always", error_model="numpy")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result in `kernel_folder`."""
+    settings: Any = config
+    folder, before = kernel_folder(), settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)  # Numba reads it now, so others' functions are not moved
+    try:
+        return njit(cache=bool(folder), nogil=True, error_model="numpy")(function)
+    finally:
+        settings.CACHE_DIR = before
 
 
 class Vector(types.Type):

@@ -1,7 +1,6 @@
-"""The five plots by which to judge one candidate."""
+"""The plots by which to judge one candidate."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,33 +13,51 @@ from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.periodicity.space import seconds_of
 from spinsieve.periodicity.timing import Timing
 from spinsieve.photons.data import Photons
-from spinsieve.report.style import BLUE, GREY, INK, PALE, RED, ShownFigure, styled
-from spinsieve.survey.source_result import Layer
+from spinsieve.report.content import caption
+from spinsieve.report.search_plots import plot_funnel, plot_spectrum
+from spinsieve.report.style import BLUE, GREY, INK, PALE, ShownFigure, styled
+from spinsieve.survey.numbers import is_known
+from spinsieve.survey.source_result import SourceResult
 
 _MOST_DOTS = 4000
+_UNITS = (("Years", 31_557_600), ("Days", 86400), ("Hours", 3600), ("Minutes", 60), ("Seconds", 1))
 _BLOCK_POWER, _SEEN_POWER, _MOST_BLOCKS = 30, 12, 100  # for frequency against time
 
 
 @styled
-def candidate_figure(photons: Photons, candidate: Candidate, funnel: Sequence[Layer]) -> Figure:
-    """`funnel` holds the layers of the source's search."""
+def candidate_figure(photons: Photons, candidate: Candidate, result: SourceResult) -> Figure:
+    """With all that a reader needs to know written above it. `result` is that of its source."""
     turns = phases(photons, candidate)
     weights = photons.weights[candidate.weight_setting]
-    days = (photons.time - photons.time[0]) / 86400
-    figure = ShownFigure(figsize=(11.5, 5.2))
-    panels = figure.subplot_mosaic("ABC;DBE", width_ratios=(1.1, 1, 1.1))
-    since = f"Days since MJD {photons.mjd(photons.time[0]):.3f} (TDB)"
+    unit, seconds = next(each for each in _UNITS if photons.span >= 3 * each[1] or each[1] == 1)
+    time = (photons.time - photons.time[0]) / seconds
+    beside = "E" * (photons.energy is not None) + "O" * is_known(candidate.pb)
+    figure = ShownFigure(figsize=(11.5 + 1.3 * len(beside), 7.6))
+    rows = f"AT{beside}C;HT{beside}F;{'S' * (3 + len(beside))}"
+    widths = 1.25, *[1 - 0.15 * len(beside)] * (1 + len(beside)), 1.25
+    panels = figure.subplot_mosaic(rows, width_ratios=widths, height_ratios=(1, 1, 0.75))
+    heading = "\n".join(caption(photons, candidate, result.summary))
+    figure.suptitle(heading, x=0.008, ha="left", size=9.5, linespacing=1.5, parse_math=False)
+
+    since = f"{unit} since MJD {photons.mjd(photons.time[0]):.3f} (TDB)"
     _profile(panels["A"], turns, weights, candidate.h_harmonics)
-    _phase_time(panels["B"], turns, weights, days)
-    panels["B"].set_ylabel(since)
-    _growth(panels["D"], turns, weights, days)
-    panels["D"].set_xlabel(since)
+    _phase_against(panels["T"], turns, weights, time, (0, time[-1]))
+    panels["T"].set(title="Phase against time", ylabel=since)
+    if photons.energy is not None:
+        _phase_energy(panels["E"], turns, weights, photons.energy)
+    if "O" in panels:
+        orbits = (photons.mjd(0) - candidate.tasc + photons.time / 86400) / candidate.pb
+        _phase_against(panels["O"], turns, weights, orbits % 1, (0, 1))
+        panels["O"].set(title="Against the orbit", ylabel="Orbital phase from the ascending node")
+    _growth(panels["H"], turns, weights, time)
+    panels["H"].set_xlabel(since)
     if candidate.behaviour in ("", STEADY):
         _plane(panels["C"], photons, candidate)
     else:
-        _frequency(panels["C"], photons, candidate, turns)
+        _frequency(panels["C"], photons, candidate, turns, seconds)
         panels["C"].set_xlabel(since)
-    _funnel(panels["E"], funnel)
+    plot_funnel(panels["F"], result.funnel)
+    plot_spectrum(panels["S"], result, candidate)
     return figure
 
 
@@ -59,21 +76,44 @@ def _profile(axes: Axes, turns: np.ndarray, weights: np.ndarray, harmonics: int)
     axes.set_ylabel("Photons" if (weights == 1).all() else "Weighted photons")
 
 
-def _phase_time(axes: Axes, turns: np.ndarray, weights: np.ndarray, days: np.ndarray) -> None:
+def _phase_against(
+    axes: Axes, turns: np.ndarray, weights: np.ndarray, y: np.ndarray, ends: tuple[float, float]
+) -> None:
     relative = weights / weights.max()
     if relative.sum() <= _MOST_DOTS:
         shown = np.argsort(weights, kind="stable")[-2 * _MOST_DOTS :]
         size = float(np.clip(4000 / relative.sum(), 1.5, 9))
         style = {"s": size, "color": INK, "alpha": 0.8 * relative[shown], "linewidths": 0}
         for turn in (0, 1):
-            axes.scatter(turns[shown] + turn, days[shown], **style)
+            axes.scatter(turns[shown] + turn, y[shown], **style)
     else:
-        extent = ((0, days[-1]), (0, 1))
-        image = np.histogram2d(days, turns, (32, 32), extent, weights=weights)[0]
-        axes.imshow(
-            np.tile(image, 2), "Blues", aspect="auto", origin="lower", extent=(0, 2, 0, days[-1])
+        # Each row is shown in its own noise, so that a change of flux does not hide the pulses.
+        image, squares = (
+            np.histogram2d(y, turns, (24, 32), (ends, (0, 1)), weights=w)[0]
+            for w in (weights, weights**2)
         )
-    axes.set(title="Phase against time", xlabel="Phase", xlim=(0, 2), ylim=(0, days[-1]))
+        image -= image.mean(axis=1, keepdims=True)
+        image /= np.sqrt(squares.mean(axis=1, keepdims=True)) + 1e-300
+        image[~squares.any(axis=1)] = np.nan
+        axes.imshow(np.tile(image, 2), "Blues", aspect="auto", origin="lower", extent=(0, 2, *ends))
+    axes.set(xlabel="Phase", xlim=(0, 2), ylim=ends)
+
+
+def _phase_energy(axes: Axes, turns: np.ndarray, weights: np.ndarray, kev: np.ndarray) -> None:
+    known = np.isfinite(kev) & (kev > 0) & (weights > 0)
+    if not known.any():
+        axes.set_axis_off()
+        return
+    unit, scale = ("MeV", 1e3) if np.median(kev[known]) > 1e4 else ("keV", 1)
+    logs = np.log10(kev[known] / scale)
+    low, high = np.quantile(logs, [0.001, 0.999]) + np.array([-0.02, 0.02])
+    _phase_against(axes, turns[known], weights[known], logs, (low, high))
+    steps = (1, 2, 5) if high - low < 2.5 else (1,)
+    ticks = np.outer(10.0 ** np.arange(math.floor(low), high), steps).ravel()
+    ticks = ticks[(np.log10(ticks) >= low) & (np.log10(ticks) <= high)]
+    ticks = ticks if len(ticks) > 1 else 10 ** np.array([low + 0.02, high - 0.02])
+    axes.set_yticks(np.log10(ticks), [f"{float(f'{tick:.2g}'):g}" for tick in ticks])
+    axes.set(title="Against energy", ylabel=f"Energy ({unit})")
 
 
 def growing_h(turns: np.ndarray, weights: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -84,15 +124,15 @@ def growing_h(turns: np.ndarray, weights: np.ndarray, ends: np.ndarray) -> np.nd
     return np.cumsum(powers - 4, axis=1).max(axis=1) + 4
 
 
-def _growth(axes: Axes, turns: np.ndarray, weights: np.ndarray, days: np.ndarray) -> None:
+def _growth(axes: Axes, turns: np.ndarray, weights: np.ndarray, time: np.ndarray) -> None:
     ends = np.unique(np.linspace(0, len(turns) - 1, 200).astype(int))
     h = growing_h(turns, weights, ends)
     # H grows with the squared weights gathered, not with the time that has passed.
     share = np.cumsum(weights**2, dtype=float)[ends]
     steady = h[-1] * share / share[-1]
-    axes.plot(days[ends], steady, "--", color=GREY, linewidth=0.8, label="a steady pulsar")
-    axes.plot(days[ends], h, color=BLUE, linewidth=1.4)
-    axes.set(title="H-test against time", ylabel="H", xlim=(0, days[-1]), ylim=(0, None))
+    axes.plot(time[ends], steady, "--", color=GREY, linewidth=0.8, label="a steady pulsar")
+    axes.plot(time[ends], h, color=BLUE, linewidth=1.4)
+    axes.set(title="H-test against time", ylabel="H", xlim=(0, time[-1]), ylim=(0, None))
     axes.legend(loc="upper left")
 
 
@@ -110,7 +150,9 @@ def _plane(axes: Axes, photons: Photons, candidate: Candidate) -> None:
     axes.set_ylabel(rf"$\Delta \dot f$ ($10^{{{fdot_unit}}}$ Hz/s)")
 
 
-def _frequency(axes: Axes, photons: Photons, candidate: Candidate, turns: np.ndarray) -> None:
+def _frequency(
+    axes: Axes, photons: Photons, candidate: Candidate, turns: np.ndarray, seconds: float
+) -> None:
     """The spin in each block where the pulses show, and the solution; less its steady slowing."""
     t, weights = seconds_of(photons, candidate), photons.weights[candidate.weight_setting]
     timing, harmonic = Timing.from_text(candidate.timing or "{}"), candidate.harmonic
@@ -131,35 +173,8 @@ def _frequency(axes: Axes, photons: Photons, candidate: Candidate, turns: np.nda
     grid = np.linspace(t[0], t[-1], 1000)
     line = timing.frequency(grid)
     unit = math.floor(math.log10(max(np.ptp(line), resolution)))
-    axes.plot((grid - t[0]) / 86400, line / 10.0**unit, color=GREY, linewidth=0.8)
-    points = (middles - t[0]) / 86400, offsets / 10.0**unit, errors / 10.0**unit
+    axes.plot((grid - t[0]) / seconds, line / 10.0**unit, color=GREY, linewidth=0.8)
+    points = (middles - t[0]) / seconds, offsets / 10.0**unit, errors / 10.0**unit
     axes.errorbar(*points, fmt=".", color=BLUE, markersize=3, linewidth=0.6)
-    axes.set(title="Frequency against time", xlim=(0, photons.span / 86400))
+    axes.set(title="Frequency against time", xlim=(0, photons.span / seconds))
     axes.set_ylabel(rf"$\Delta f$ ($10^{{{unit}}}$ Hz)")
-
-
-def _funnel(axes: Axes, layers: Sequence[Layer]) -> None:
-    places = np.arange(len(layers))
-    nodes = np.array([layer.nodes for layer in layers], dtype=float)
-    predicted = np.array([layer.predicted_nodes for layer in layers], dtype=float)
-    axes.bar(places, nodes, color=PALE, edgecolor=BLUE, linewidth=0.8, label="visited")
-    axes.plot(places, predicted, "_", color=RED, markersize=10, label="predicted for noise")
-    crowded = len(layers) > 7
-    for place, (layer, top) in enumerate(zip(layers, np.maximum(nodes, predicted), strict=True)):
-        if layer.threshold is not None:
-            text = f" >{layer.threshold:.3g}"
-            axes.text(
-                place,
-                1.5 * max(top, 1),
-                text,
-                ha="center",
-                va="bottom",
-                size=7,
-                rotation=90 * crowded,
-            )
-    axes.set_yscale("log")
-    axes.set_ylim(0.5, max(nodes.max(), predicted.max(), 10) ** 1.45)
-    axes.set_xticks(places, [str(layer.blocks) for layer in layers], rotation=90 * crowded)
-    axes.set_title("The search's funnel, with its thresholds")
-    axes.set(xlabel="Blocks in the layer", ylabel="Nodes")
-    axes.legend(loc="upper right", ncols=2, borderaxespad=0, columnspacing=1)

@@ -3,7 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
 from importlib import metadata
+from textwrap import shorten
 from typing import Any
 
 import erfa
@@ -12,12 +14,16 @@ import yaml
 
 from spinsieve import __version__
 from spinsieve.candidates.candidate import Candidate
-from spinsieve.survey.numbers import concise, duration, is_known, rounded
+from spinsieve.photons.data import Photons
+from spinsieve.survey.account import box_of, orbit_of, spins_of
+from spinsieve.survey.numbers import concise, drift, duration, is_known, rounded
 from spinsieve.survey.source_result import Summary
+from spinsieve.survey.words import columns
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "scikit-learn", "astropy", "pyerfa")
 _PACKAGES_OF_FILES = ("pyarrow", "jplephem", "skyfield-data")
 _MOST_FILES = 5
+_LINE = 165  # characters above a plot
 
 # The columns of the table of sources, and whether each sorts as a number.
 HEADINGS = {
@@ -29,6 +35,7 @@ HEADINGS = {
     "Epoch (MJD, TDB)": True,
     "Power F": True,
     "log p, survey": True,
+    "Searched": False,
     "Pulsed limit": True,
     "Kept power": True,
     "CPU (s)": True,
@@ -41,7 +48,7 @@ def candidate_facts(candidate: Candidate, source: Summary) -> list[tuple[str, st
     errors = [rounded(getattr(candidate, key), ".2g") for key in ("lon_error", "lat_error")]
     facts = {
         "Frequency (Hz)": concise(candidate.f, candidate.f_error),
-        "Drift (Hz/s)": concise(candidate.fdot, candidate.fdot_error),
+        "Drift (Hz/s)": drift(candidate.fdot, candidate.fdot_error),
         "Second derivative (Hz/s²)": concise(candidate.fddot or None, candidate.fddot_error),
         "Period (s)": concise(candidate.period, candidate.period_error),
         "Epoch (MJD, TDB)": f"{candidate.epoch_mjd:.6f}",
@@ -61,10 +68,46 @@ def candidate_facts(candidate: Candidate, source: Summary) -> list[tuple[str, st
         "Ascending node (MJD, TDB)": concise(candidate.tasc, candidate.tasc_error),
         "Least companion mass (M☉)": rounded(candidate.least_companion_mass, ".2g"),
         "Noise, over Poisson's": rounded(candidate.noise_level, ".3g"),
+        "Searched": spins_of(source),
         "Note": candidate.note,
         "Photons": f"{source.n_photons:,} over {duration(source.span_s)}",
     }
     return [(label, value) for label, value in facts.items() if value]
+
+
+def caption(photons: Photons, row: Candidate, source: Summary) -> list[str]:
+    """The lines above a candidate's plots, so that they can be sent on alone."""
+    first, last = (photons.mjd(photons.time[end]) for end in (0, -1))
+    dates = f"MJD {first:.3f} to {last:.3f}"
+    if photons.epoch[0]:
+        days = [
+            (date(1858, 11, 17) + timedelta(min(max(mjd, 0), 1e6))).isoformat()
+            for mjd in (first, last)
+        ]
+        dates = f"{' to '.join(dict.fromkeys(days))} ({dates})"
+    made_by = photons.info.mission not in ("", "unknown", "time list")
+    data = f"{len(photons):,} photons over {duration(photons.span)}"
+    pdot = drift(-row.fdot / row.f**2 + 0.0, row.fdot_error / row.f**2)
+    verdict = "a detection" if row.significant else row.flag or "not significant"
+    limit = f"; pulsed fraction under {source.upper_limit:.2g}" * (source.upper_limit > 0)
+    lines = [
+        ", ".join(
+            [
+                row.source,
+                *[photons.info.mission] * made_by,
+                data,
+                dates if photons.epoch[0] else "undated",
+            ]
+        ),
+        f"Spin {concise(row.f, row.f_error)} Hz, drift {drift(row.fdot, row.fdot_error)} Hz/s; "
+        f"period {concise(row.period, row.period_error)} s, its derivative {pdot}; "
+        f"at MJD {row.epoch_mjd:.5f} (TDB)",
+        f"F = {row.power:,.1f} at harmonic {row.harmonic}, H = {row.h_test:,.1f}; "
+        f"{row.sigma_survey:.1f} sigma after trials: {verdict}",
+        "; ".join(filter(None, [orbit_of(row), row.known_pulsar, row.note])),
+        f"Searched {box_of(source)}{limit}" if is_known(source.f_min) else "",
+    ]
+    return [columns([[shorten(line, _LINE, placeholder=" ...")]]) for line in lines if line]
 
 
 def count(number: int, noun: str) -> str:
@@ -78,7 +121,7 @@ def candidate_cells(candidate: Candidate | None) -> list[str]:
         return [""] * 5
     return [
         concise(candidate.f, candidate.f_error),
-        concise(candidate.fdot, candidate.fdot_error),
+        drift(candidate.fdot, candidate.fdot_error),
         f"{candidate.epoch_mjd:.5f}",
         f"{candidate.power:.1f}",
         f"{candidate.log10_p_survey:.1f}",
@@ -92,6 +135,7 @@ def source_cells(source: Summary, best: Candidate | None, result: str) -> list[s
         result,
         rounded(source.n_photons, "d"),
         *candidate_cells(best),
+        spins_of(source),
         rounded(source.upper_limit, ".3f") if result == "no detection" else "",
         rounded(source.kept_power, ".2f") if source.status == "ok" else "",
         rounded(source.cpu_seconds, ".1f") if source.status == "ok" else "",

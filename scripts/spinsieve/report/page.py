@@ -4,6 +4,7 @@ import base64
 import math
 import statistics
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -18,6 +19,7 @@ from spinsieve.report.candidate_plots import candidate_figure
 from spinsieve.report.style import to_png
 from spinsieve.report.survey_plots import plot_cpu, plot_noise
 from spinsieve.shipped import ROOT
+from spinsieve.survey.account import advice
 from spinsieve.survey.numbers import duration, rounded
 from spinsieve.survey.results import Folder, Merged, SourceStore, file_stem
 from spinsieve.survey.source_result import Summary
@@ -72,6 +74,7 @@ def write_report(
         detections=cards[: len(detections)],
         requested=cards[len(detections) :],
         absent=absent,
+        advice=advice(searched),
         flagged=flagged,
         failed=content.grouped((n, s.status) for n, s in by_name.items() if s.status != "ok"),
         warnings=content.grouped((n, s.warnings) for n, s in by_name.items() if s.warnings),
@@ -97,8 +100,8 @@ def _requested(
 def _card(
     row: Candidate, source: Summary, results: SourceStore, plots: Path, embed: bool
 ) -> dict[str, Any]:
-    photons, funnel = results.photons(row.source), results.result(row.source).funnel
-    png = to_png(candidate_figure(photons, row, funnel))
+    result = replace(results.result(row.source), summary=source)
+    png = to_png(candidate_figure(results.photons(row.source), row, result))
     with atomic(plots / f"{file_stem(row)}.png") as temporary:
         temporary.write_bytes(png)
     return {

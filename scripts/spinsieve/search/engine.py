@@ -21,7 +21,7 @@ from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.window import LagWindow
 from spinsieve.search.layout import Layout
 from spinsieve.search.orbit_layout import OrbitLayout
-from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.search.shortlist import SPECTRUM_BINS, Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Gain, Nodes, Walker
 
@@ -151,12 +151,26 @@ class BaseEngine(ABC, Generic[AnyLayout]):
             best = np.argsort(-roots.values, kind="stable")[:32]
         shortlist = Shortlist(roots=self._peaks(roots[best], harmonic, ground))
         shortlist.nodes, shortlist.loud = nodes.tolist(), self._loud_roots(roots, harmonic, ground)
+        coherent = [leaves, roots] if plan.tree.blocks[plan.first] == 1 else [leaves]
+        shortlist.spectrum = self._spectrum(Nodes.join(coherent, 0))
         if crowded or detected:
             shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
             shortlist.weak = peaks
         shortlist.cpu_seconds = time.thread_time() - started
         return shortlist
+
+    def _spectrum(self, nodes: Nodes) -> dict[str, float]:
+        box, best = self._layout.plan.box, dict[str, float]()
+        # Bands overlap, and the search of harmonic 2 then serves the first as well.
+        harmonics = {*box.harmonics, *[1] * box.summed}
+        for harmonic in sorted(harmonics) if len(nodes) else ():
+            spins = nodes.points[:, F].clip(1e-300) / harmonic
+            shares = np.log(spins / box.f_min) / np.log(box.f_max / box.f_min)
+            inside, tops = (shares >= 0) & (shares < 1), np.zeros(SPECTRUM_BINS, np.float32)
+            np.maximum.at(tops, (shares[inside] * SPECTRUM_BINS).astype(int), nodes.values[inside])
+            best |= {f"{harmonic}:{n}": round(float(tops[n]), 1) for n in np.flatnonzero(tops)}
+        return best
 
     def _leaf_below(self, node: np.ndarray, harmonic: int, ground: Ground) -> list[Peak]:
         leaf = ground.walker.best_leaf(node, self._layout.plan.first)

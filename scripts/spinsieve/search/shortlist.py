@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+SPECTRUM_BINS = 200  # even in the logarithm of the spin
 _KEPT = {"weak": 32, "strong": 256, "roots": 32, "loud": 32}
 
 
@@ -33,6 +34,7 @@ class Shortlist:
             They are kept apart, so that one pulsar's echoes cannot crowd out everything else.
         roots: The best nodes of the first layer.
         loud: Those that noise hardly gives, with their blocks and the square of their score.
+        spectrum: The best F that was reached, by "harmonic:bin" of `SPECTRUM_BINS` across the box.
         nodes: Observed in each layer.
     """
 
@@ -43,6 +45,7 @@ class Shortlist:
     crowded_units: list[int] = field(default_factory=list)
     nodes: list[float] = field(default_factory=list)
     cpu_seconds: float = 0.0
+    spectrum: dict[str, float] = field(default_factory=dict)
 
     def add(self, other: "Shortlist") -> None:
         """Take in the result of later units."""
@@ -60,6 +63,8 @@ class Shortlist:
             mine = self.nodes or [0.0] * len(other.nodes)
             self.nodes = [a + b for a, b in zip(mine, other.nodes, strict=True)]
         self.cpu_seconds += other.cpu_seconds
+        for key, power in other.spectrum.items():
+            self.spectrum[key] = max(power, self.spectrum.get(key, 0))
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Shortlist":

@@ -24,11 +24,18 @@ _WINDOW_GAIN = 1.25  # by how much more a signal stands out in a lag window than
 
 @dataclass(frozen=True)
 class Estimate:
-    """Rough figures for one source's search."""
+    """Rough figures for one source's search.
+
+    Attributes:
+        least_seconds: Of the cheapest search, if the budget binds.
+        fit: Where a strategy must be fitted: a name that similar sources share, and the seconds.
+    """
 
     n_trials: float
     cpu_seconds: float
     memory_mb: int
+    least_seconds: float = 0.0
+    fit: tuple[tuple[int, ...], float] | None = None
 
 
 def advice_for(box: SearchBox, span: float) -> str:
@@ -76,7 +83,7 @@ def estimate(
         threshold *= _SUMMED_DEPTH
     keep = 0.95 if strategy.price is not None else min(strategy.keep_power, 0.999)
 
-    seconds = math.inf
+    seconds, whole = math.inf, math.inf
     for blocks, windowed in product((1, 2, 4, 8, 16, 32, 64), (False, True)):
         total, signal = 0.0, threshold * (_WINDOW_GAIN if windowed and blocks > 2 else 1)
         for band in bands_of(box):
@@ -84,9 +91,18 @@ def estimate(
             scan = _scan_seconds(photons, blocks, windowed, _rounded(bins), _rounded(rows))
             total += bins * rows * (scan + _below(photons, dimensions, blocks, signal, keep))
         seconds = min(seconds, n_weights * total)
+        whole = seconds if blocks == 1 else whole
     seconds += costs.fixed_seconds(photons, dimensions, Orbit.is_asked(box))
+    least, fit = 0.0, None
+    if seconds > strategy.max_cpu_seconds:
+        blocks = min(MAX_BLOCKS, max(photons**2 // 60, 1))
+        least = costs.NS * math.prod(_cells(box, bands_of(box)[0], span, blocks))
+    if whole > costs.UNFITTED_SECONDS:
+        rows = _cells(box, bands_of(box)[-1], span, 1)[1]
+        name = math.log(threshold, 1.2), math.log(min(photons, 2048), 2), math.log2(rows)
+        fit = (dimensions, *map(round, name)), costs.fit_seconds(dimensions)
     seconds = min(seconds, strategy.max_cpu_seconds)
-    return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions))
+    return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions), least, fit)
 
 
 def _cells(

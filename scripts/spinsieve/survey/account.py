@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.upper_limits import CONFIDENCE
-from spinsieve.survey.numbers import concise, is_known
+from spinsieve.survey.numbers import between, concise, drift, is_known
 from spinsieve.survey.results import Merged
 from spinsieve.survey.source_result import MISSING, Summary
 from spinsieve.survey.words import columns, some_of
@@ -15,6 +15,8 @@ HEADINGS = ("source", "f (Hz)", "fdot (Hz/s)", "at MJD (TDB)", "harmonic", "F", 
 MOST_ROWS = 25
 
 _MOST_REMARKS = 10
+_SLOWEST_HZ, _FASTEST_HZ, _STEEPEST = 1e-3, 720, -4e-10  # hold nearly all known pulsars
+_MOSTLY_KEPT = 0.8
 
 
 def cells(row: Candidate) -> list[str]:
@@ -22,7 +24,7 @@ def cells(row: Candidate) -> list[str]:
     return [
         row.source,
         concise(row.f, row.f_error),
-        concise(row.fdot, row.fdot_error),
+        drift(row.fdot, row.fdot_error),
         f"{row.epoch_mjd:.5f}",
         str(row.harmonic),
         f"{row.power:.1f}",
@@ -76,7 +78,40 @@ def verdict(merged: Merged) -> list[str]:
         f"{'PARTIAL: ' * merged.partial}{len(merged.detections):,} detection(s) in "
         f"{searched:,} source(s): {merged.n_trials:.2g} trials{level}{flagged}"
     )
-    return [line, *(_limit(merged.sources[0]) if len(merged.sources) == 1 else [])]
+    return [line, *_ranges(merged.sources), *([] if merged.detections else advice(merged.sources))]
+
+
+def spins_of(source: Summary) -> str:
+    """The range that was searched, in Hz and in seconds; blank if it is not known."""
+    if not is_known(source.f_min):
+        return ""
+    periods = between(source.period_min, source.period_max, "s")
+    return f"{between(source.f_min, source.f_max, 'Hz')} ({periods})"
+
+
+def box_of(source: Summary) -> str:
+    """The same, with the drift and the orbits."""
+    parts = [spins_of(source), f"drift {between(source.fdot_min, source.fdot_max, 'Hz/s')}"]
+    if is_known(source.pb_min):
+        parts.append(f"pb {between(source.pb_min, source.pb_max, 'd')}")
+        parts.append(f"a1 {between(source.a1_min, source.a1_max, 's')}")
+    return ", ".join(parts)
+
+
+def _ranges(sources: Sequence[Summary]) -> list[str]:
+    """What was searched, beside the upper limits."""
+    groups = defaultdict(list)
+    for source in (source for source in sources if is_known(source.f_min)):
+        groups[box_of(source)].append(source)
+    if len(sources) == 1:
+        return [f"Searched {box}." for box in groups] + _limit(sources[0])
+    lines = []
+    for box, own in sorted(groups.items(), key=lambda group: -len(group[1]))[:MOST_ROWS]:
+        limits = sorted(float(f"{s.upper_limit:.2g}") for s in own if s.upper_limit > 0)
+        under = limits and f"; pulsed fractions under {between(limits[0], limits[-1], '')}"
+        names = columns([[some_of([source.source for source in own], 2)]])
+        lines.append(f"{names}: searched {box}{(under or '').rstrip()}.")
+    return lines + ["The table of sources has the other ranges."] * (len(groups) > MOST_ROWS)
 
 
 def _limit(source: Summary) -> list[str]:
@@ -85,6 +120,21 @@ def _limit(source: Summary) -> list[str]:
         f"A steady sinusoid{spins * (source.upper_limit_f_min > 0)} has a pulsed fraction under "
         f"{source.upper_limit:.2g} ({CONFIDENCE:.0%} confidence)."
     ] * (source.upper_limit > 0)
+
+
+def advice(sources: Sequence[Summary]) -> list[str]:
+    """For a survey without a detection: what known pulsars have that its boxes lack."""
+    searched = [source for source in sources if is_known(source.f_min)]
+    ways = {
+        "lower f_min, or raise period_max, for slow X-ray pulsars": lambda s: s.f_min > _SLOWEST_HZ,
+        f"raise f_max to {_FASTEST_HZ} for millisecond pulsars": lambda s: s.f_max < _FASTEST_HZ,
+        f"lower fdot_min to {_STEEPEST:g} for the youngest": lambda s: s.fdot_min > _STEEPEST,
+        "raise fdot_max above 0 for those that spin up": lambda s: s.fdot_max <= 0,
+        "give par, or ranges of pb and a1, for a binary": lambda s: not is_known(s.pb_min),
+        "raise max_cpu_seconds for fainter ones": lambda s: s.kept_power < _MOSTLY_KEPT,
+    }
+    wanted = [way for way, applies in ways.items() if any(map(applies, searched))]
+    return [f"To look further: {'; '.join(wanted)}."] * bool(wanted)
 
 
 def account(merged: Merged) -> str:

@@ -37,3 +37,18 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.3g} {unit}"
     return f"{seconds:.3g} s"
+
+
+def drift(value: float, error: float) -> str:
+    """As `concise`. One that is not measured reads as a limit on its size, at two sigmas."""
+    if is_known(error) and abs(value) < 2 * error:
+        return f"size < {rounded(abs(value) + 2 * error, '.2g')}"
+    return concise(value, error)
+
+
+def between(low: float, high: float, unit: str) -> str:
+    """A range, with digits enough to tell its ends apart."""
+    if low == high:
+        return f"{rounded(low, '.12g')} {unit}"
+    digits = 3 + max(math.floor(math.log10(max(abs(low), abs(high)) / (high - low))), 0)
+    return f"{rounded(low, f'.{digits + 1}g')} to {rounded(high, f'.{digits + 1}g')} {unit}"

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from spinsieve.files.tables import PathLike, read_json, write_table
 from spinsieve.periodicity import trials
+from spinsieve.strategy.machine import slowness
 from spinsieve.survey.words import columns
 
 _FIGURES = ("status", "n_photons", "n_trials", "threshold", "kept_power", "signal_power")
@@ -59,9 +60,11 @@ def plan_survey(
     for key, name in names.items():
         strategy = read_json(Path(results) / "sources" / key / "strategy.json")
         figures = {field: strategy[field] for field in (*_FIGURES, *_FIGURES_OF_COST)}
+        figures["cpu_seconds"] *= slowness()
         rows.append({"source": name, **figures, "strategy_key": strategy["key"]})
         curves += [strategy["curve"]] if strategy["curve"] else []
     curve = survey_curve(curves)
+    curve["cpu_hours"] *= slowness()
     total = max(sum(row["n_trials"] for row in rows), 1)
     hours = sum(row["cpu_seconds"] for row in rows) / 3600
     kept = sum(row["kept_power"] for row in rows) / max(len(curves), 1)

@@ -38,6 +38,17 @@ SOURCES = pa.schema(
         column("warnings", kind=pa.string()),
         *(column(name, "Hz") for name in ("upper_limit_f_min", "upper_limit_f_max")),
         column("earlier_method", kind=pa.bool_()),
+        *(
+            column(f"{name}_{end}", unit)
+            for name, unit in {
+                "f": "Hz",
+                "period": "s",
+                "fdot": "Hz/s",
+                "pb": "d",
+                "a1": "s",
+            }.items()
+            for end in ("min", "max")
+        ),
     ]
 )
 

@@ -4,12 +4,15 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from spinsieve.candidates.finding import Findings, findings_of, load_kernels, prepare
 from spinsieve.candidates.upper_limits import effective_photons
+from spinsieve.catalog.box import SearchBox
 from spinsieve.photons.data import Photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Shortlist
+from spinsieve.strategy.machine import slowness
 from spinsieve.strategy.plan import Planned
 from spinsieve.survey.source_result import Layer, SourceResult, Summary
 
@@ -57,9 +60,11 @@ def search_source(
         else math.nan,
         strategy_key=planned.key,
         cpu_seconds=shortlist.cpu_seconds,
-        planned_cpu_seconds=planned.cpu_seconds,
+        planned_cpu_seconds=slowness() * planned.cpu_seconds,
         warnings="\n".join([*photons.info.warnings, *planned.warnings, *found.warnings]),
     )
+    if plan:
+        summary = replace(summary, **_ranges(plan.box))
     visited = shortlist.nodes[-len(planned.layers) :]
     funnel = [
         Layer(
@@ -71,4 +76,14 @@ def search_source(
         for layer, nodes in zip(planned.layers, visited, strict=False)
     ]
     rows = [replace(row, source=name) for row in found.rows]
-    return SourceResult(summary, rows, funnel, curve, found.reach)
+    return SourceResult(summary, rows, funnel, curve, found.reach, shortlist.spectrum)
+
+
+def _ranges(box: SearchBox) -> dict[str, Any]:
+    ranges = {name: getattr(box, name) for name in ("f_min", "f_max", "fdot_min", "fdot_max")}
+    ranges |= {"period_min": 1 / box.f_max, "period_max": 1 / box.f_min}
+    if box.pb_min:
+        ranges |= {
+            name: getattr(box, name) or 0 for name in ("pb_min", "pb_max", "a1_min", "a1_max")
+        }
+    return {name: float(value) for name, value in ranges.items()}

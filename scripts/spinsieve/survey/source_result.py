@@ -40,6 +40,16 @@ class Summary:
     planned_cpu_seconds: float = math.nan
     warnings: str = ""
     earlier_method: bool = False
+    f_min: float = math.nan
+    f_max: float = math.nan
+    period_min: float = math.nan
+    period_max: float = math.nan
+    fdot_min: float = math.nan
+    fdot_max: float = math.nan
+    pb_min: float = math.nan
+    pb_max: float = math.nan
+    a1_min: float = math.nan
+    a1_max: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class SourceResult:
     Attributes:
         noise_curve: The share `kept` of peaks of each `power` that the pruned search reaches.
         reach: What its upper limit follows from; None where it has none.
+        spectrum: As in `Shortlist`.
     """
 
     summary: Summary
@@ -66,6 +77,7 @@ class SourceResult:
     funnel: list[Layer] = field(default_factory=list)
     noise_curve: Mapping[str, Any] = field(default_factory=dict)
     reach: Reach | None = None
+    spectrum: Mapping[str, float] = field(default_factory=dict)
 
 
 def write_result(path: PathLike, result: SourceResult, more: Mapping[str, Any]) -> None:
@@ -75,6 +87,7 @@ def write_result(path: PathLike, result: SourceResult, more: Mapping[str, Any]) 
         "funnel": [vars(layer) for layer in result.funnel],
         "noise_curve": {name: list(values) for name, values in result.noise_curve.items()},
         "reach": asdict(result.reach) if result.reach else None,
+        "spectrum": result.spectrum,
     }
     write_table(
         path, from_rows([vars(row) for row in result.candidates], SCHEMA), metadata | {**more}
@@ -93,5 +106,6 @@ def read_result(path: PathLike) -> tuple[SourceResult, dict[str, Any]]:
         [Layer(**layer) for layer in metadata["funnel"]],
         {name: np.array(values) for name, values in metadata["noise_curve"].items()},
         Reach(**reach) if reach else None,
+        metadata.get("spectrum", {}),
     )
     return result, metadata

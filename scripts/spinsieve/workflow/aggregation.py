@@ -23,15 +23,22 @@ def aggregate(
     flags: Mapping[str, Any],
     stamp: str,
     partial: bool = False,
+    cautions: Sequence[str] = (),
 ) -> str:
     """Write the survey's two tables, and return an account of them for the terminal.
 
     Args:
         roster: From `Survey.roster`. An entry with `earlier_method` holds that method's stamps.
         partial: List a source without a current result as missing, and count its estimated trials.
+        cautions: About the catalog. They join the warnings of each source.
     """
     found = [_result(Path(results), entry, partial) for entry in roster]
     merged = replace(merge(found, SurveySettings(alpha, **flags)), partial=partial)
+    sources = [
+        replace(each, warnings="\n".join(filter(None, [*cautions, each.warnings])))
+        for each in merged.sources
+    ]
+    merged = replace(merged, sources=sources)
     merged.write(candidates_file, sources_file, {"aggregate": stamp})
     return account(merged)
 
@@ -48,4 +55,4 @@ def _result(results: Path, entry: Mapping[str, Any], partial: bool) -> SourceRes
         known = {name: entry[name] for name in ("source", "ra", "dec", "n_trials")}
         return SourceResult(Summary(status=MISSING, **known))
     summary = replace(result.summary, earlier_method=entry.get("earlier_method", False))
-    return replace(result, summary=summary, funnel=[])
+    return replace(result, summary=summary, funnel=[], spectrum={})

@@ -6,12 +6,13 @@ Each stage imports its rooms when it runs, so that a job pays for no other stage
 import hashlib
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
+from spinsieve.files.caches import is_writable, user_cache
 from spinsieve.files.tables import PathLike, read_json, write_json
 from spinsieve.photons.data import Photons, read_photons
 from spinsieve.search.shortlist import Shortlist
@@ -30,6 +31,8 @@ def choose_strategy(
     from spinsieve.strategy.summary import plan_search
 
     photons, settings = read_photons(times), StrategySettings.from_dict(strategy)
+    if not (settings.cache or is_writable(user_cache())):
+        settings = replace(settings, cache="results/strategies")
     planned = plan_search(photons, SearchBox.from_dict(box), settings, box["min_photons"])
     for warning in planned.warnings:
         log.warning(warning)

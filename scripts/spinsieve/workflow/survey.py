@@ -21,9 +21,10 @@ from spinsieve.errors import InputError
 from spinsieve.events.archive import is_indexable
 from spinsieve.photons.peek import peek
 from spinsieve.simulate.sky_files import DEMO_CATALOG, DEMO_DAYS, archive_files
+from spinsieve.strategy import costs
 from spinsieve.strategy.estimate import Estimate, estimate
+from spinsieve.strategy.machine import slowness
 from spinsieve.survey.known import read_known
-from spinsieve.survey.words import some_of
 from spinsieve.workflow.method import STAGES, VERSIONS
 
 RESULTS = Path("results")
@@ -31,8 +32,7 @@ DEMO = archive_files("demo")
 
 _OF_THE_SURVEY = ("candidates.*", "sources.*", "report.html", "par", "plots")
 _THREADED_SECONDS = 15  # shorter searches gain more from running side by side
-_USUAL_PHOTONS = 1000
-_JOB_SECONDS = 2.5  # CPU time of the three jobs of a source, apart from the search
+USUAL_PHOTONS = 1000
 
 
 def stamp_of(*parts: Any) -> str:
@@ -61,6 +61,7 @@ class Survey:
         self._jobs: dict[tuple[str, str], dict[str, Any]] = {}
         self._archives: dict[int, dict[str, str]] = {}
         self._estimates: dict[str, Estimate] = {}
+        self._around: dict[str, float] = {}
         self.unsized: set[str] = set()
 
     def check(self) -> None:
@@ -166,21 +167,24 @@ class Survey:
         flags = self.config["flags"]
         settings = {"roster": self.roster(), "alpha": self.config["alpha"], "flags": flags}
         known = flags["known_pulsars"] and os.stat(flags["known_pulsars"]).st_mtime_ns
+        if cautions := next(iter(self.sources.values())).get("cautions"):
+            settings["cautions"] = cautions
         stamps = [entry["stamps"] for entry in settings["roster"]]
         stamp = stamp_of(VERSIONS["aggregate"], stamps, self.config["alpha"], flags, known)
         return {**settings, "stamp": stamp}
 
-    def _extent(self, key: str) -> tuple[float, int]:
+    def extent(self, key: str) -> tuple[float, int]:
+        """A source's span in seconds and its photons, roughly."""
         found = None if self.demo else peek(PhotonSettings.from_dict(self.sources[key]["photons"]))
         if found is None and not self.demo:
             self.unsized.add(key)
         days = DEMO_DAYS if self.demo else self.config["simulate"]["days"]
-        return found or (days * 86400.0, _USUAL_PHOTONS)
+        return found or (days * 86400.0, USUAL_PHOTONS)
 
     def estimate(self, key: str) -> Estimate:
         """A source's search, sized from the headers of its files."""
         if key not in self._estimates:
-            source, (span, photons) = self.sources[key], self._extent(key)
+            source, (span, photons) = self.sources[key], self.extent(key)
             weighted = source["photons"]["weights"] in (None, "psf")
             settings = len(source["photons"]["mu"] or [0]) if weighted else 1
             box = SearchBox.from_dict(source["box"])
@@ -188,9 +192,15 @@ class Survey:
             self._estimates[key] = estimate(box, strategy, span, photons, settings)
         return self._estimates[key]
 
+    def job_seconds(self, key: str) -> float:
+        """What a source's three jobs take apart from the search, by the cost model."""
+        if key not in self._around:
+            self._around[key] = costs.job_seconds(self.extent(key)[1])
+        return self._around[key]
+
     def cpu_seconds(self, key: str) -> float:
-        """An estimate for all three stages of a source."""
-        return self.estimate(key).cpu_seconds + _JOB_SECONDS
+        """An estimate for all three stages of a source, on this machine."""
+        return slowness() * (self.estimate(key).cpu_seconds + self.job_seconds(key))
 
     def shards(self, key: str) -> int:
         """Into how many jobs a source's search is split; 0 where it is not."""
@@ -204,7 +214,8 @@ class Survey:
 
     def minutes(self, key: str) -> int:
         """A time limit for a job that searches this source: thrice the estimate, and start-up."""
-        return 2 + math.ceil(3 * self.estimate(key).cpu_seconds / max(self.shards(key), 1) / 60)
+        seconds = self.estimate(key).cpu_seconds / max(self.shards(key), 1)
+        return math.ceil(2 * max(slowness(), 1) + 3 * slowness() * seconds / 60)
 
     def simulated(self) -> list[dict[str, Any]]:
         """The sources as the simulator needs them: without the files that it is about to write."""
@@ -218,29 +229,3 @@ class Survey:
         """The ids of the sources of the `injection` target."""
         names = self.config["injection"]["sources"]
         return [key for key, s in self.sources.items() if not names or s["name"] in names]
-
-    def forecast(self) -> str:
-        """The survey's size in a few lines, for a dry-run."""
-        estimates = [self.estimate(key) for key in self.sources]
-        trials = sum(each.n_trials for each in estimates)
-        hours = sum(each.cpu_seconds for each in estimates) / 3600
-        budget = self.config["strategy"]["max_cpu_seconds"]
-        lines = {
-            "Sources": f"{len(estimates):,}",
-            "Trials": f"{trials:.2g}",
-            "Survey threshold": f"F > {2 * math.log(trials / self.config['alpha']):.1f}",
-            "CPU-hours": f"{hours:.3g} searching, and {len(estimates) * _JOB_SECONDS / 3600:.2g} "
-            "to start jobs and preprocess",
-            "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
-        }
-        if bound := sum(each.cpu_seconds >= budget for each in estimates):
-            lines["Budget"] = f"strategy.max_cpu_seconds limits {bound:,} source(s)"
-        if self.unsized:
-            days = self.config["simulate"]["days"]
-            lines["Not sized"] = (
-                f"{len(self.unsized):,} source(s) without readable headers count as "
-                f"{_USUAL_PHOTONS:,} photons over {days:g} days. Check the files of "
-                + some_of([s["name"] for key, s in self.sources.items() if key in self.unsized])
-            )
-        body = "".join(f"  {label:<18}{text}\n" for label, text in lines.items())
-        return f"The whole survey, from file headers (the target `plan` refines this):\n{body}"

@@ -1,0 +1,73 @@
+"""What a dry-run says: the survey's size and cost, and what would fail for certain."""
+
+import math
+from collections import defaultdict
+
+from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.settings import PhotonSettings
+from spinsieve.files.caches import is_compiled
+from spinsieve.photons.foreseen import foreseen_fault
+from spinsieve.strategy import costs
+from spinsieve.strategy.estimate import advice_for
+from spinsieve.strategy.machine import slowness
+from spinsieve.survey.numbers import duration
+from spinsieve.survey.words import some_of
+from spinsieve.workflow.survey import USUAL_PHOTONS, Survey
+
+_MOST_FAULTS = 10
+_SURELY = 4  # times the budget: a rough estimate of the cheapest search may be off by less
+
+
+def forecast(survey: Survey) -> str:
+    """In a few lines."""
+    estimates, scale = [survey.estimate(key) for key in survey.sources], slowness()
+    trials = sum(each.n_trials for each in estimates)
+    searching = scale * sum(each.cpu_seconds for each in estimates)
+    around = scale * (sum(map(survey.job_seconds, survey.sources)) + costs.WORKFLOW_SECONDS)
+    fits = dict(each.fit for each in estimates if each.fit)
+    once = scale * (sum(fits.values()) + costs.COMPILE_SECONDS * (not is_compiled()))
+    budget = survey.config["strategy"]["max_cpu_seconds"]
+    lines = {
+        "Sources": f"{len(estimates):,}",
+        "Trials": f"{trials:.2g}",
+        "Survey threshold": f"F > {2 * math.log(trials / survey.config['alpha']):.1f}",
+        "CPU-hours": f"{(searching + around + once) / 3600:.3g}: {duration(searching)} searching, "
+        f"and {duration(around)} to read photons and to run the jobs",
+        "Of that, once": f"{duration(once)} to fit about {len(fits):,} strategies, unless they are "
+        f"cached{', and to compile' * (not is_compiled())}",
+        "This machine": f"takes {scale:.2g} s for each second of strategy.max_cpu_seconds",
+        "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
+    }
+    if not once:
+        del lines["Of that, once"]
+    if bound := sum(each.cpu_seconds >= budget for each in estimates):
+        lines["Budget"] = f"strategy.max_cpu_seconds limits {bound:,} source(s)"
+    if survey.unsized:
+        days = survey.config["simulate"]["days"]
+        lines["Not sized"] = (
+            f"{len(survey.unsized):,} source(s) without readable headers count as "
+            f"{USUAL_PHOTONS:,} photons over {days:g} days. Check the files of "
+            + some_of([s["name"] for key, s in survey.sources.items() if key in survey.unsized])
+        )
+    body = "".join(f"  {label:<18}{text}\n" for label, text in lines.items())
+    heading = "The whole survey, from file headers (the target `plan` refines this):"
+    return f"{heading}\n{body}{_failures(survey, budget)}"
+
+
+def _failures(survey: Survey, budget: float) -> str:
+    faults = defaultdict(list)
+    for key, source in survey.sources.items() if not survey.demo else ():
+        settings, rough = PhotonSettings.from_dict(source["photons"]), survey.estimate(key)
+        fault = foreseen_fault(settings) if settings.events else "No event file is named."
+        if not fault and rough.least_seconds > _SURELY * budget and key not in survey.unsized:
+            advice = advice_for(SearchBox.from_dict(source["box"]), survey.extent(key)[0])
+            fault = (
+                f"The cheapest search needs some {rough.least_seconds:.1g} CPU-seconds. {advice}"
+            )
+        faults[fault].append(source["name"])
+    faults.pop("", None)
+    lines = [f"  {some_of(names)}: {fault}\n" for fault, names in faults.items()]
+    if len(lines) > _MOST_FAULTS:
+        lines[_MOST_FAULTS:] = [f"  and {len(lines) - _MOST_FAULTS:,} more\n"]
+    count = sum(map(len, faults.values()))
+    return f"\n{count:,} source(s) would fail:\n{''.join(lines)}" * bool(count)
