@@ -2,6 +2,7 @@ import sys
 from pathlib import Path
 
 from spinsieve.errors import InputError
+from spinsieve.files.caches import compile_meanwhile
 from spinsieve.workflow.arguments import as_typed
 from spinsieve.workflow.display import DISPLAY
 from spinsieve.workflow.earlier import aggregation_so_far
@@ -53,6 +54,8 @@ wildcard_constraints:
 
 def begin_run():
     stop_on_signals(None if workflow.non_local_exec else WORKERS.end)
+    if not workflow.non_local_exec and workflow.cores > 1:
+        compile_meanwhile()
     RUN.begin(
         (workflow.dag.jobid(job), job.rule.name, job.wildcards_dict.get("id"), list(job.log))
         for job in workflow.dag.needrun_jobs()

@@ -13,7 +13,7 @@ from spinsieve import __version__
 from spinsieve.catalog.config import read_config_file
 from spinsieve.catalog.values import shipped_config
 from spinsieve.errors import InputError
-from spinsieve.files.caches import is_writable
+from spinsieve.files.caches import compile_meanwhile, is_writable
 from spinsieve.files.tables import atomic
 from spinsieve.shipped import ROOT
 from spinsieve.workflow.arguments import config_beside, for_snakemake, working_folder
@@ -165,6 +165,7 @@ def _check_writable(folder: Path, name: Path) -> None:
 
 def _search(options: argparse.Namespace) -> None:
     single_threaded_blas()
+    compile_meanwhile()
     gc.set_threshold(200_000)  # imports leave no garbage to collect
     from spinsieve.api.loading import from_files
     from spinsieve.api.results import check_free

@@ -1,4 +1,4 @@
-"""The workflow on real catalogs: catalogs.py dry-run | egret | thousand | jobs | merge"""
+"""The whole workflow: catalogs.py dry-run | egret | per-source | fourth | first-hour | merge"""
 
 import os
 import re
@@ -6,20 +6,25 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import chdir, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import yaml
 
 from problems import data_file
 from spinsieve.catalog.sources import load_survey
 from spinsieve.files.tables import read_metadata, read_table, write_table
 from spinsieve.shipped import ROOT
+from spinsieve.simulate.paper_study import even_photons
+from spinsieve.simulate.pulsars import PAPER_THRESHOLD
 
 SKY = {"events": "simulated/events_week*.fits", "orbit": "simulated/spacecraft.fits"}
 NARROW = {"f_min": 10, "f_max": 10.002, "harmonics": [1]}
-CORES = os.environ.get("CORES", "1")
+CORES = os.environ.get("CORES", "2")
+KILL_SECONDS = 300
 
 EMPTY = """
 rule all:
@@ -37,19 +42,14 @@ rule c:
     shell: "true"
 """
 
-# What the three jobs need, and the least that Snakemake adds to a script.
-BARE = [
-    "numpy, pyarrow.parquet, erfa, jplephem.spk",
-    "numpy, pyarrow.parquet",
-    "numpy, pyarrow.parquet, numba",
-]
 
-
-def measured(*command):
+def measured(*command, **variables):
     """Output, CPU seconds with all children, wall seconds, and the peak memory of one process."""
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *command], stdout=output, stderr=output)
+        process = subprocess.Popen(
+            [sys.executable, *command], stdout=output, stderr=output, env=os.environ | variables
+        )
         _, status, usage = os.wait4(process.pid, 0)
         output.seek(0)
         text = output.read()
@@ -59,10 +59,14 @@ def measured(*command):
     return text, cpu, time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
-def workflow(config, *arguments):
+def command_line(*arguments, root=ROOT):
+    options = ["-s", str(root / "Snakefile"), "--cores", CORES, "--configfile", "config.yaml"]
+    return ["-m", "snakemake", *arguments, *options]
+
+
+def workflow(config, *arguments, root=ROOT, **variables):
     Path("config.yaml").write_text(yaml.safe_dump(config))
-    command = ["-m", "snakemake", *arguments, "-s", str(ROOT / "Snakefile"), "--cores", CORES]
-    return measured(*command, "--configfile", "config.yaml")
+    return measured(*command_line(*arguments, root=root), **variables)
 
 
 def fourth_catalog(count=None):
@@ -84,15 +88,19 @@ def dry_run():
 def egret():
     config = {"catalog": str(data_file("catalogs/3EG.fits")), **SKY, "search": {"harmonics": [1]}}
     workflow(config, "simulate")
-    forecast = float(re.search(r"CPU-hours +(\S+)", workflow(config, "-n")[0])[1])
+    forecast = float(re.search(r"CPU-hours +([^:]+)", workflow(config, "-n")[0])[1])
     print(workflow(config, "plan")[0].partition("can be searched")[2][:600])
     workflow(config)
+    print(f"{forecast:.3g} CPU-hours in all, by the dry-run")
+    compare_with_truth()
 
+
+def compare_with_truth():
     sources, rows = (
         pd.read_parquet(f"results/{name}.parquet") for name in ("sources", "candidates")
     )
     spent, planned = (sources[name].sum() / 3600 for name in ("cpu_seconds", "planned_cpu_seconds"))
-    print(f"CPU-hours: {spent:.3g} spent, {planned:.3g} by plan, {forecast:.3g} by the dry-run")
+    print(f"CPU-hours of searching: {spent:.3g} spent, {planned:.3g} by plan")
     print(f"{sources.strategy_key.nunique()} strategies for {len(sources)} sources")
     print(f"threshold {read_metadata('results/sources.parquet')['threshold']:.1f}")
     truth = pd.read_parquet("simulated/truth.parquet")
@@ -104,33 +112,99 @@ def egret():
     print(rows[(rows.flag != "") & (rows.log10_p_survey < 0)][["source", "f", "power", "flag"]])
 
 
-def thousand():
-    workflow(fourth_catalog(1000), "simulate")
-    cache, costs = str(Path("strategies").resolve()), {}
-    sky = {name: str(Path(path).resolve()) for name, path in SKY.items()}
-    for folder, count in (("warm", 10), ("hundred", 100), ("thousand", 1000)):
-        config = {**fourth_catalog(count), **sky, "search": NARROW, "strategy": {"cache": cache}}
-        os.mkdir(folder)
-        os.chdir(folder)
-        costs[count] = workflow(config, "aggregate")[1] / count
-        print(f"{count} sources: {costs[count]:.2f} CPU-seconds each", flush=True)
-        os.chdir("..")
-    print(f"ratio {costs[1000] / costs[100]:.2f}")
+def release():
+    """A folder with the code of release 0.1.0, and the environment in which it runs."""
+    folder = Path(os.environ.get("SPINSIEVE_RELEASE") or "release").resolve()
+    if not folder.exists():
+        folder.mkdir()
+        archive = subprocess.run(["git", "archive", "975b160"], cwd=ROOT, capture_output=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder, {"PYTHONPATH": str(folder / "scripts")}
 
 
-def jobs():
-    """Each job as its own process with warm caches, as Snakemake starts it."""
-    config = {**fourth_catalog(10), "search": NARROW}
-    workflow(config, "simulate")
-    workflow(config, "aggregate")
-    names = config["select"]["names"]
-    none = workflow(config, "aggregate", "--forcerun", "aggregate")[1]
-    every = workflow({**config, "rerun": names}, "aggregate")[1]
-    searching = pd.read_parquet("results/sources.parquet").cpu_seconds.mean()
-    ours = (every - none) / len(names) - searching
-    imports = [f"import {needed}, snakemake.script" for needed in BARE]
-    bare = np.median([sum(measured("-c", line)[1] for line in imports) for _ in range(5)])
-    print(f"three jobs {ours:.2f} s, bare imports {bare:.2f} s, ratio {ours / bare:.2f}")
+def per_source(count=500):
+    """All CPU time for each source of the paper's problem. The fits and kernels are cached."""
+    rng, rows = np.random.default_rng(0), []
+    for number in range(int(count)):
+        np.savetxt(f"{number}.txt", even_photons(rng).time, fmt="%.9f")
+        rows.append({"name": f"S{number}", "events": Path(f"{number}.txt").resolve()})
+    catalog = pd.DataFrame(rows).assign(ra=10, dec=20, mjd_ref=55000, position_error=0)
+    catalog.to_csv("catalog.csv", index=False)
+    config = {"catalog": os.path.abspath("catalog.csv"), "search": {"harmonics": [1]}}
+    config["strategy"] = {"cache": os.path.abspath("strategies"), "threshold": PAPER_THRESHOLD}
+    few, costs = {"select": {"names": [row["name"] for row in rows[:12]]}}, {}
+    ways = {"fresh": (ROOT, {"SPINSIEVE_FRESH_JOBS": "1"}), "ours": (ROOT, {})}
+    if not os.environ.get("NO_RELEASE"):
+        ways["release"] = release()
+    for name, (root, variables) in ways.items():
+        for folder, more in [(f"{name}-few", few), (name, {})][: 1 + (name != "fresh")]:
+            os.mkdir(folder)
+            with chdir(folder):
+                _, cpu, wall, memory = workflow(config | more, root=root, **variables)
+        if name != "fresh":
+            costs[name] = cpu / len(rows)
+            own = pd.read_parquet(f"{name}/results/sources.parquet").cpu_seconds.mean()
+            times = f"{costs[name]:.3f} CPU-s a source, {costs[name] / own:.1f} times the search"
+            print(f"{name}: {times}'s {own:.3f}; {wall:.0f} s, {memory:.0f} MB", flush=True)
+    print(f"the release takes {costs.get('release', np.nan) / costs['ours']:.1f} times as long")
+    same = [
+        pd.read_parquet(path).equals(pd.read_parquet("ours" / path.relative_to("fresh-few")))
+        for path in Path("fresh-few").glob("results/sources/*/*.parquet")
+    ]
+    print(f"{sum(same)} of {len(same)} files are those of fresh processes")
+
+
+def fourth(count=None):
+    """All of 4FGL over the paper's box. The run is killed once, after five minutes."""
+    config = {**fourth_catalog(count and int(count)), "search": {"harmonics": [1], "sky": False}}
+    config["simulate"] = {"pulsars": 40}
+    os.environ["XDG_CACHE_HOME"] = os.path.abspath("cache")
+    print(f"simulated in {workflow(config, 'simulate')[2]:.0f} s")
+    print(workflow(config, "-n")[0].partition("Job stats")[0], flush=True)
+    started, cpu, peak = time.perf_counter(), 0.0, 0.0
+    for patience in (KILL_SECONDS, np.inf):
+        with open("log", "a") as log:
+            process = psutil.Popen([sys.executable, *command_line()], stdout=log, stderr=log)
+        seconds, begun = {}, time.perf_counter()
+        while process.poll() is None and time.perf_counter() - begun < patience:
+            with suppress(psutil.Error):
+                members = [process, *process.children(recursive=True)]
+                seconds |= {each.pid: sum(each.cpu_times()[:2]) for each in members}
+                peak = max(peak, sum(each.memory_info().rss for each in members) / 2**20)
+            time.sleep(1)
+        if process.poll() is None:
+            process.kill()
+            process.wait()
+            done = len(list(Path("results/sources").glob("*/candidates.parquet")))
+            time.sleep(1)
+            print(f"killed after {done} sources; {sum(map(is_alive, members))} processes are left")
+        cpu += sum(seconds.values())
+    wall = time.perf_counter() - started
+    print(f"{wall / 60:.1f} minutes, {cpu / 3600:.3f} CPU-hours, {peak:.0f} MB in all processes")
+    print(Path("log").read_text()[-1500:])
+    compare_with_truth()
+
+
+def is_alive(process):
+    with suppress(psutil.Error):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def first_hour():
+    """The README's Crab search on a fresh install and again, and the demo, beside the release."""
+    crab = ["search", data_file("crab/events.fits.gz"), "--ra", "83.6332", "--dec", "22.0145"]
+    crab += ["--orbit", data_file("crab/spacecraft.fits.gz"), "--fdot-min", "-1e-9"]
+    for name, (root, variables) in {"ours": (ROOT, {}), "release": release()}.items():
+        walls = []
+        for task, arguments in (("crab", crab), ("crab", crab), ("demo", ["run"])):
+            folder = Path(f"{name}-{task}").resolve()
+            folder.mkdir(exist_ok=True)
+            caches = dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(folder / "cache"))
+            with chdir(folder):
+                command = "-c", "from spinsieve.cli import main; main()", *arguments
+                walls.append(measured(*command, **variables, **caches)[2])
+        print("{} ({}): Crab {:.1f} s, again {:.1f} s; demo {:.1f} s".format(name, root, *walls))
 
 
 def merge():
@@ -164,9 +238,12 @@ def merge():
 
 
 if __name__ == "__main__":
-    chosen = {f.__name__.replace("_", "-"): f for f in (dry_run, egret, thousand, jobs, merge)}
-    if len(sys.argv) != 2 or sys.argv[1] not in chosen:
+    chosen = {
+        f.__name__.replace("_", "-"): f
+        for f in (dry_run, egret, per_source, fourth, first_hour, merge)
+    }
+    if len(sys.argv) < 2 or sys.argv[1] not in chosen:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        chosen[sys.argv[1]]()
+        os.chdir(os.environ.get("KEEP_IN") or scratch)
+        chosen[sys.argv[1]](*sys.argv[2:])

@@ -83,7 +83,7 @@ def two_stages(photons, threshold, budget, trainers):
         ]
         rules = [Rule()] * (len(tree.blocks) - 1)
         rules[first] = Rule((level,), (len(rules),))
-        kept = trainer.kept(Strategy(tuple(rules)).actions(paths.values), [first])[first]
+        kept = np.array(trainer.describe(Strategy(tuple(rules)), [first])["starts"][0]["kept"])
         grid = trainer.grid * trainer.noises[first].sd / noises[first].sd
         limit = upper_limit(effective_photons(weights), threshold, grid, kept, 0.9)
         best = min(best, (np.nan_to_num(limit, nan=np.inf), tree.blocks[first]))

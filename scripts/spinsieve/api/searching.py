@@ -11,6 +11,7 @@ from spinsieve.api.results import InMemory, Results
 from spinsieve.catalog.keywords import source_from
 from spinsieve.catalog.settings import Source
 from spinsieve.errors import InputError
+from spinsieve.files.caches import compile_meanwhile
 from spinsieve.photons.data import Photons
 from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Shortlist
@@ -48,6 +49,7 @@ def find_pulsars(
     Raises:
         InputError: If the photons or a setting are wrong, or the search would cost too much.
     """
+    compile_meanwhile()
     choosing = {key: settings.pop(key) for key in list(settings) if is_about_photons(key)}
     if name is None and (paths := paths_in(photons)):
         name = Path(paths[0]).name

@@ -11,12 +11,7 @@ from spinsieve.candidates.reach import reach_of
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.sifting import Sifter
 from spinsieve.candidates.upper_limits import Reach
-from spinsieve.kernels.climbing import STAGES, apart, climb_harmonics
-from spinsieve.kernels.direct import Siblings, coherent_power
-from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
-from spinsieve.kernels.pairs import PairScan
-from spinsieve.kernels.simd import LANES
-from spinsieve.kernels.slides import SlideScan
+from spinsieve.kernels.warming import warm
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.terms.known_orbit import in_orbit
@@ -45,20 +40,15 @@ class Findings:
 
 def load_kernels(plan: Plan) -> None:
     """Compile the kernels or read them from Numba's cache, so that this is not timed as search."""
-    basis, weights, edges = np.eye(2), np.ones(2, np.float32), np.array([0, 2])
-    coherent_power(basis, basis, weights)
-    Siblings(basis, basis, edges)(basis, weights)
-    fourier_series(basis[0], harmonic_sums(basis[0], weights, 1))
-    apart(basis, 1)
-    if plan.sums:
-        climb_harmonics(
-            np.eye(2), np.ones((2, LANES)), np.ones(LANES), basis, np.zeros(len(STAGES))
-        )
-    methods = {each.scan.method for each in plan.passes()}
-    if methods - {"slides"}:
-        PairScan(basis, weights, 0 * edges, 0.1, 64, 8)(basis, 9.0)
-    if "slides" in methods:
-        SlideScan(basis, weights, edges, 0.1, 64, 8, np.zeros((1, 2)), np.zeros((1, 1)))(basis, 9.0)
+    methods = {each.scan.method for each in (*plan.passes(), *plan.lookouts)}
+    needed = {
+        "direct": True,
+        "sums": plan.sums,
+        "pairs": methods - {"slides"},
+        "slides": "slides" in methods or plan.stretches,
+    }
+    for group in filter(needed.get, needed):
+        warm(group)
 
 
 def prepare(photons: Photons, plan: Plan, threads: int = 1) -> Search:

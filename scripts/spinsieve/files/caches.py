@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 from contextlib import suppress
@@ -10,6 +11,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+ALL_COMPILED = "all"
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -47,7 +49,19 @@ def kernel_folder() -> Path | None:
     return next(filter(is_writable, places), None)
 
 
-def is_compiled() -> bool:
-    """Whether a search has compiled its kernels on this kind of machine."""
+@cache
+def compile_meanwhile() -> "subprocess.Popen[bytes] | None":
+    """Have another core compile the kernels, if need be. That process ends with this one."""
+    if is_compiled(ALL_COMPILED) or not kernel_folder() or len(os.sched_getaffinity(0)) < 2:
+        return None
+    command = [sys.executable, "-P", "-m", "spinsieve.strategy.compiling"]
+    quiet = subprocess.DEVNULL  # a search compiles for itself whatever fails here
+    with suppress(OSError):
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+    return None
+
+
+def is_compiled(name: str = "direct") -> bool:
+    """Whether some kernels, by default those of every search, are ready for this machine."""
     folder = kernel_folder()
-    return bool(folder and any(folder.glob("*/*family_power*")))
+    return bool(folder and (folder / f"{name}.done").exists())

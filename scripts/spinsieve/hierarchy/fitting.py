@@ -5,10 +5,13 @@ regression of equation 18 is on the statistic of the layer that decides.
 """
 
 import numpy as np
+import pandas as pd
 from sklearn import config_context
 from sklearn.isotonic import isotonic_regression
 
 from spinsieve.hierarchy.strategy import STOP, Hierarchy, Paths, Rule, Strategy
+
+_MIXER = 6_364_136_223_846_793_005  # Knuth's; two codes agree by chance once in 1e19
 
 
 class Fitter:
@@ -53,6 +56,21 @@ class Fitter:
             for target, response in zip(targets, responses, strict=True):
                 np.copyto(payoffs[layer], response, where=taken == target)
         return Strategy(tuple(reversed(rules)), openings)
+
+
+def distinct(actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different columns of `actions`, and which of those each path has.
+
+    Most paths do the same as many others, so sums over these are many times as quick.
+    """
+    codes = np.zeros(actions.shape[1], np.int64)
+    for row in actions:
+        codes *= _MIXER
+        codes += row
+    kinds, found = pd.factorize(codes)
+    examples = np.empty(len(found), np.intp)
+    examples[kinds] = np.arange(len(kinds))
+    return actions[:, examples], kinds
 
 
 def _actions(

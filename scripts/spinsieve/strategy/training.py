@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import i0e, i1e
+from sklearn import config_context
 from sklearn.isotonic import isotonic_regression
 
-from spinsieve.hierarchy.fitting import Fitter
+from spinsieve.hierarchy.fitting import Fitter, distinct
 from spinsieve.hierarchy.strategy import (
     Hierarchy,
     Paths,
@@ -29,6 +30,7 @@ from spinsieve.periodicity.spacing import FAMILY_SIZE
 from spinsieve.periodicity.templates import GATE
 from spinsieve.periodicity.tree import FINE_LAYERS
 from spinsieve.strategy import costs
+from spinsieve.strategy.compiling import warm_sampler
 from spinsieve.strategy.population import leaf_powers
 from spinsieve.strategy.sampling import Model, PathSampler, log_i0
 from spinsieve.strategy.shape import ABOVE_THRESHOLD, Shape
@@ -46,6 +48,7 @@ def fit_family(shape: Shape) -> dict[str, Any]:
     `starts`: for each sensible first layer, the work below one of its nodes, and the share `kept`
     of signals of each `power`. A start with a rule of its own is by a lag window.
     """
+    warm_sampler()
     trainer = Trainer(shape)
     if shape.paper_price is None:
         strategies = list(trainer.family())
@@ -148,32 +151,38 @@ class Trainer:
         reward = np.exp(np.minimum(logs, 600))
         return reward / (reward @ paths.weights)
 
-    def kept(self, actions: np.ndarray, firsts: list[int]) -> dict[int, np.ndarray]:
-        """The share of signals of each F in `grid` that `actions` reach, from each first layer."""
-        reached = reaches_leaf(actions[:, self._signals])
-        shares = {first: np.bincount(self._bin, reached[first]) / self._sizes for first in firsts}
-        return {n: isotonic_regression(s, sample_weight=self._sizes) for n, s in shares.items()}
+    def kept(self, reached: np.ndarray) -> np.ndarray:
+        """The share of signals of each F in `grid`, from whether each held-out one is reached."""
+        shares = np.bincount(self._bin, reached) / self._sizes
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            return np.asarray(isotonic_regression(shares, sample_weight=self._sizes))
 
     def describe(self, strategy: Strategy, firsts: list[int]) -> dict[str, Any]:
         """The rules of a strategy, and its work and power from each of the layers `firsts`."""
-        actions = strategy.actions(self.held_out.values)
-        kept = self.kept(actions, firsts)
-        starts = [self._start(actions, first, kept[first]) for first in firsts]
-        for first in (first for first in firsts if first in strategy.openings):
-            rule, own = strategy.openings[first], actions.copy()
-            own[first] = rule(self.held_out.openings[first])
-            start = self._start(own, first, self.kept(own, [first])[first])
-            starts.append({**start, "rule": _in_scores(rule, self._window_noises[first])})
+        paths, opened = self.held_out, [first for first in firsts if first in strategy.openings]
+        others = [strategy.openings[first](paths.openings[first]) for first in opened]
+        rows, kinds = distinct(np.vstack([strategy.actions(paths.values), *others]))
+        weights, signals = np.bincount(kinds, paths.weights), kinds[self._signals]
+        actions = rows[: len(strategy.rules)]
+        reached = reaches_leaf(actions)
+        starts = [self._start(actions, weights, first, reached[first, signals]) for first in firsts]
+        for first, row in zip(opened, rows[len(strategy.rules) :], strict=True):
+            own = np.vstack([actions[:first], row, actions[first + 1 :]])
+            start = self._start(own, weights, first, reaches_leaf(own)[first, signals])
+            rule = _in_scores(strategy.openings[first], self._window_noises[first])
+            starts.append({**start, "rule": rule})
         rules = [_in_scores(*each) for each in zip(strategy.rules, self.noises, strict=False)]
         return {"rules": rules, "starts": starts}
 
-    def _start(self, actions: np.ndarray, first: int, kept: np.ndarray) -> dict[str, Any]:
-        nodes, families = expected_work(self.hierarchy, actions, self.held_out.weights, first)
+    def _start(
+        self, actions: np.ndarray, weights: np.ndarray, first: int, reached: np.ndarray
+    ) -> dict[str, Any]:
+        nodes, families = expected_work(self.hierarchy, actions, weights, first)
         return {
             "first": first,
             "nodes": [float(f"{count:.4g}") for count in nodes],
             "families": float(f"{families:.4g}"),
-            "kept": kept.round(4).tolist(),
+            "kept": self.kept(reached).round(4).tolist(),
         }
 
 
