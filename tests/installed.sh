@@ -15,6 +15,9 @@ for source in "$scratch"/wheel/*.whl "git+file://$root"; do
   # The second run need not fit the same strategies again.
   (cd work && ../env/bin/spinsieve run --config "strategy={cache: $scratch/strategies}") >log 2>&1 ||
     { tail -n 40 log; exit 1; }
-  grep "^3 detection(s) in 12 source(s)" log
+  grep "^4 detection(s) in 12 source(s)" log
   test -s work/results/report.html
+  test "$(wc -l <log)" -le 30
+  (cd work && ../env/bin/spinsieve run --report report.zip --config "strategy={cache: $scratch/strategies}")
+  test -s work/report.zip
 done

@@ -1,18 +1,14 @@
 """Sources, settings and plain NumPy statistics for the tests of the search."""
 
-import atexit
-import shutil
-import tempfile
-
 import numpy as np
 
 from spinsieve.candidates.finding import find
 from spinsieve.catalog.settings import StrategySettings
+from spinsieve.files.caches import user_cache
 from spinsieve.photons.data import Photons
 from spinsieve.strategy.choosing import choose
 
-CACHE = tempfile.mkdtemp(prefix="spinsieve-strategies-")
-atexit.register(shutil.rmtree, CACHE, ignore_errors=True)
+CACHE = str(user_cache())  # see conftest.py
 
 AU_SECONDS = 499.005
 YEAR = 31_557_600.0

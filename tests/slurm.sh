@@ -52,4 +52,4 @@ cd work
   --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 5 \
   --seconds-between-status-checks 5 "$@" >log 2>&1 || { tail -n 60 log; exit 1; }
 squeue --states all --format "%.5i %.10T %.4C %.8m %.10l"
-grep -A 4 "^3 detection(s) in 12 source(s)" log
+grep -A 7 "^4 detection(s) in 12 source(s)" log

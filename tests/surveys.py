@@ -3,14 +3,17 @@
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import yaml
 
 from spinsieve.shipped import ROOT
 from spinsieve.simulate.pulsars import pulsed_times
 
+SPINSIEVE = [sys.executable, "-c", "from spinsieve.cli import main; main()"]
 STAGES = ("times.parquet", "strategy.json", "candidates.parquet")
 
 
@@ -28,8 +31,8 @@ class Folder:
 
     def add_list(self, name, fraction, count=500, span=1e4):
         rng = np.random.default_rng(list(name.encode()))
-        time = pulsed_times(np.sort(rng.uniform(0, span, count)), 2.3456, -1e-7, fraction, rng)
-        np.savetxt(self.path / f"{name}.txt", time, fmt="%.9f")
+        times = pulsed_times(np.sort(rng.uniform(0, span, count)), 2.3456, -1e-7, fraction, rng)
+        np.savetxt(self.path / f"{name}.txt", times, fmt="%.9f")
         return {"name": name, "ra": 10, "dec": -5, "events": f"{name}.txt", "mjd_ref": 55000}
 
     def command(self, *arguments):
@@ -73,3 +76,18 @@ def run(command, ok=True, **options):
 def outputs(key, first=0):
     """A source's files from one stage on, and the survey's table."""
     return {f"sources/{key}/{name}" for name in STAGES[first:]} | {"candidates.parquet"}
+
+
+def survivors(processes, seconds=10):
+    """Those that have not ended after a while."""
+
+    def lives(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + seconds
+    while (left := list(filter(lives, processes))) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return left

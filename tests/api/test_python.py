@@ -132,7 +132,7 @@ def test_a_barycentred_file_needs_no_position(tmp_path, stated):
         (TIMES, {"keep_power": "most"}, "^keep_power"),
         (TIMES, {"ra": 10}, "both ra and dec"),
         (TIMES, {"gti": [[0, 1]]}, "Did you mean 'good_times'"),
-        (event_list(countrate=np.ones(1000)), {}, "binned light curve"),
+        (event_list(countrate=np.ones(1000), counts=np.ones(1000)), {}, "uneven bins"),
         (TIMES, {"good_times": [(0 * units.s, Time(55000, format="mjd"))]}, "mixes"),
         (TIMES, {"weights": TIMES[1:]}, "one for each of the 1,000 times"),
         (TIMES, {"weights": -TIMES}, "negative"),

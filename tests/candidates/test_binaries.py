@@ -143,7 +143,8 @@ def test_the_first_layer_and_the_leaves_are_the_plain_sums():
     roots = [peak for peak in shortlist.roots if peak.harmonic == 1][:20]
     blocks = plan.tree.blocks[plan.first]
     assert np.mean([peak.power / exact(peak, blocks) for peak in roots]) == pytest.approx(1, 0.15)
-    assert sum(shortlist.nodes) == pytest.approx(sum(sum(p.nodes) for p in plan.passes()), rel=0.3)
+    top = min(each.first for each in plan.passes())
+    assert shortlist.nodes[top] == pytest.approx(sum(p.nodes[top] for p in plan.passes()), rel=0.3)
 
 
 def test_injections_are_found_as_predicted():

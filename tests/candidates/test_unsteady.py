@@ -19,7 +19,7 @@ from spinsieve.shipped import ROOT
 from spinsieve.simulate.pulsars import double, pulsed_times, sinusoid
 from spinsieve.strategy.choosing import choose
 from spinsieve.survey.ephemeris import ephemeris
-from spinsieve.survey.source_result import Layer
+from spinsieve.survey.source_result import Layer, SourceResult, Summary
 
 SPAN, F = 4e5, 2.2
 BOX = SearchBox(2.1, 2.3, 0, 0, (1, 2), summed=True, unsteady=True)
@@ -90,7 +90,8 @@ def test_a_glitch_is_dated_and_pint_folds_across_it(cycles, rms, tmp_path):
     assert fold.h_test(fold.phases(photons, row), photons.weights[0])[0] == pytest.approx(
         row.h_test
     )
-    figure = candidate_figure(photons, row, [Layer(1, 1, 1, None)])
+    summary = Summary(source="", status="ok", ra=0, dec=0, n_trials=1)
+    figure = candidate_figure(photons, row, SourceResult(summary, funnel=[Layer(1, 1, 1, None)]))
     assert "Frequency against time" in [
         axes.get_title() or axes.get_title("left") for axes in figure.axes
     ]

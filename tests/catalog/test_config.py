@@ -40,7 +40,7 @@ def test_an_overlay_changes_only_its_keys_and_leaves_no_trace():
     before = load_config({})
     config = load_config({"search": {"f_max": 10}, "photons": None})
     assert config == before | {"search": before["search"] | {"f_max": 10}}
-    config["photons"]["mu"].append(3)
+    config["flags"]["frequencies"].append(3)
     assert load_config({}) == before
 
 

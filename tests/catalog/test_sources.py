@@ -84,9 +84,9 @@ def test_all_faults_come_together(survey):
             strategy={"keeppower": 0.9},
         )
     lines = str(caught.value).splitlines()
-    expected = ["8 things", "alpha", "'keep_power'", "'f_min'", "also on line 3", "line 2 (A): dec"]
+    expected = ["7 things", "alpha", "'keep_power'", "also on line 3", "line 2 (A): dec"]
     expected += ["line 3 (B): f_min (1) is above", "line 4 (B): f_max: 'x'", "limit of 10,000"]
-    assert [part in line for part, line in zip(expected, lines, strict=True)] == [True] * 9
+    assert [part in line for part, line in zip(expected, lines, strict=True)] == [True] * 8
 
 
 @pytest.mark.parametrize(
@@ -97,8 +97,8 @@ def test_all_faults_come_together(survey):
         ("name,ra,dec\n,1,2\n", "line 2: has no name"),
         ("nmae,ra,dec\nA,1,2\n", "Is it 'nmae'"),
         ("name,ra,dce\nA,1,2\n", "no position.*name, ra, dce"),
-        ("name,ra,dec,weight\nA,1,2,psf\n", "Did you mean 'weights'"),
-        ("name,ra,dec,mjd_end\nA,1,2,55000\n", "Did you mean 'mjd_stop'"),
+        ("name,ra,dec,f_max,period_min\nA,1,2,5,1\n", "both period_min and f_max"),
+        ("name,ra,dec,p_min,p_max\nA,1,2,5,1\n", r"period_min \(5 s\) is not below"),
         ("name,ra,dec\nA,83:38:00,22:00:52\n", "past 24 hours"),
         ("name,ra,dec\nA,05:61:00,22:00:52\n", "impossible minutes"),
         ("name,ra,dec,mjd_start\nA,1,2,239557417\n", "mjd_start: must be at most"),
@@ -245,3 +245,52 @@ def test_3eg_as_downloaded(data_dir, file):
     assert (len(sources), sources[0]["name"]) == (271, "3EG J0010+7309")
     assert sources[0]["box"]["position_error"] == [0.24, 0.24, 0]
     assert len(load_survey(user | {"select": {"classes": "unassociated"}})[1]) == 170
+
+
+@pytest.mark.parametrize(
+    ("heading", "meant"),
+    [
+        ("weight", "weights"),
+        ("f_mni", "f_min"),
+        ("emin", "emin_mev or emin_kev"),
+        ("tmin", "mjd_start"),
+        ("error_radius", "position_error"),
+        ("spacecraft", "orbit"),
+        ("freq_min", "f_min"),
+        ("period_mid", "period_min"),
+        ("max_cpu_seconds", "the config"),
+        ("par", "no files"),
+    ],
+)
+def test_a_column_that_looks_like_a_setting_gets_a_warning(survey, heading, meant):
+    (source,) = survey(f"name,ra,dec,{heading}\nA,1,2,3\n")
+    (caution,) = source["cautions"]
+    assert f"'{heading}' is not read" in caution
+    assert caution.endswith(f"{meant}.")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        "period_min,period_max\nA,1,2,5,10",
+        "p_min (ms),P max [min]\nA,1,2,5000,0.16666666666666666",
+        "period_min,period_max,f_min,f_max\nA,1,2,5,10,0.1,0.2",
+    ],
+)
+def test_a_range_may_be_given_as_periods(survey, columns):
+    (source,) = survey(f"name,ra,dec,{columns}\n")
+    assert (source["box"]["f_min"], source["box"]["f_max"]) == pytest.approx((0.1, 0.2))
+
+
+def test_a_rows_form_of_the_range_replaces_the_configs(survey):
+    periods = {"period_min": 5, "period_max": "10", "f_min": None}
+    shared, own = survey("name,ra,dec,f_max\nA,1,2,\nB,1,2,3\n", search=periods)
+    assert [shared["box"]["f_max"], own["box"]["f_max"], own["box"]["f_min"]] == [0.2, 3, 0.1]
+    with pytest.raises(InputError, match="both period_min and f_max"):
+        survey("name,ra,dec\nA,1,2\n", search=periods | {"f_max": 40})
+
+
+def test_position_errors_as_fermis_other_catalogs_give_them(survey):
+    known, extended = survey("name,RAJ2000,DEJ2000,Pos_err_95\nA,1,2,0.05\nB,1,2,inf\n")
+    assert known["box"]["position_error"] == [0.05, 0.05, 0]
+    assert extended["box"]["position_error"] is None

@@ -11,13 +11,13 @@ from spinsieve.survey.known import match_known
 EPOCH = 50000 + 5e8 / 86400
 SPIN = 29.8
 TABLES = {
-    "ours": "name,ra,dec,f,fdot,epoch_mjd\nJ0534+2200,83.633,22.014,30,-4e-10,50000\n",
+    "ours": "name,ra,dec,f,fdot,epoch_mjd\nJ0534+2200,83.633,22.014,30.000000,-4e-10,50000\n",
     "periods": "PSR,RAJD,DECJD,P0 (ms),P1,PEPOCH\nJ0534+2200,83.6,22,33.333333,4.444e-13,50000\n",
     "atnf": (
         "#;PSRJ;;RAJ;;;DECJ;;;F0;;;F1;;;PEPOCH;;\n"
         ";;;(hms);;;(dms);;;(Hz);;;(s^-2);;;(MJD);;\n"
         "1;J0533+21;r;05:33;1;r;+21;1;r;*;0;*;*;0;*;*;*;\n"
-        "2;J0534+2200;r;05:34:31.9;0.1;r;+22:00:52;1;r;30.0;1e-6;r;-4.0E-10;2e-15;r;50000.0;r;\n"
+        "2;J0534+2200;r;05:34:31.9;0.1;r;+22:00:52;1;r;30.000000;1e-6;r;-4.0E-10;2e-15;r;50000.0;r;\n"
     ),
 }
 
@@ -67,3 +67,9 @@ def test_without_a_table_nothing_is_known():
 def test_a_bad_table_is_refused(tmp_path, table, message):
     with pytest.raises(InputError, match=message):
         match(tmp_path, table, SPIN)
+
+
+@pytest.mark.parametrize(("period", "label"), [("0.004865", "J"), ("0.004865000", "")])
+def test_a_match_allows_for_the_digits_that_are_given(tmp_path, period, label):
+    table = f"name,ra,dec,P0,P1,PEPOCH\nJ,83.6,22,{period},1e-20,55000\n"
+    assert match(tmp_path, table, 205.5307) == label

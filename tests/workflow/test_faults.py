@@ -1,6 +1,5 @@
 """Broken files, bad settings and killed runs."""
 
-import os
 import signal
 import subprocess
 import time
@@ -10,6 +9,7 @@ import pytest
 
 from eventfiles import RAW, TIMES, table, write
 from spinsieve.files.tables import read_metadata
+from surveys import survivors
 
 
 def test_broken_files_stop_only_their_own_sources(finished):
@@ -52,10 +52,11 @@ def test_a_run_killed_in_any_stage_ends_as_a_clean_one(finished, original, log):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as process:
         while not started.exists() and process.poll() is None:
             time.sleep(0.005)
-        for member in [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]:
-            os.kill(member.pid, signal.SIGKILL)
+        jobs = psutil.Process(process.pid).children(True)
+        process.kill()
     assert process.returncode == -signal.SIGKILL
-    assert "Done." not in started.read_text()
+    assert jobs
+    assert not survivors(jobs)
     finished.run("aggregate")
     assert finished.table().equals(original.table())
 

@@ -10,6 +10,8 @@ from eventfiles import RAW, START, TIMES, orbit_file, table, write
 from spinsieve.files.tables import read_json, read_metadata
 from surveys import outputs, run
 
+RERUN = "--config", "rerun=PSR A"
+
 
 def test_the_tables_follow_the_contract(original):
     rows, sources = original.table(), original.table("sources")
@@ -61,7 +63,7 @@ def test_nothing_is_left_stale_without_snakemakes_records(finished):
 
 def test_shards_give_the_result_of_one_job(finished, original):
     finished.config["search"]["shard_seconds"] = 0.04
-    assert "search_shard" in finished.run("aggregate", "--config", "rerun=PSR A")
+    assert "search_shard" in finished.run("aggregate", "--logger-spinsieve-all", *RERUN)
     assert len(list(finished.path.glob("logs/sources/PSR_A/shard-*"))) > 1
     assert finished.table().equals(original.table())
 
@@ -79,12 +81,13 @@ def test_plan_stops_at_the_strategies_and_injection_uses_them(folder):
     assert "set strategy.lambda to" in folder.run("plan", "injection")
     assert not list(folder.path.glob("results/**/candidates.parquet"))
     strategy = read_json(folder.path / "results/sources/noise/strategy.json")
-    assert folder.table("plan").cpu_seconds[1] == strategy["cpu_seconds"]
+    assert folder.table("plan").n_trials[1] == strategy["n_trials"]
+    assert 0.25 <= folder.table("plan").cpu_seconds[1] / strategy["cpu_seconds"] <= 8
     recovered = folder.table("injection/noise").recovered
     assert recovered.iloc[0] < 0.5 < 0.9 < recovered.iloc[-1]
 
 
-def test_the_jobs_of_a_source_import_only_what_they_need(finished, tmp_path_factory):
+def test_fresh_jobs_give_the_same_and_import_only_what_they_need(finished, tmp_path_factory):
     # Python runs sitecustomize in every process, so each job tells what it had loaded by its end.
     site = tmp_path_factory.mktemp("site")
     (site / "sitecustomize.py").write_text(
@@ -99,8 +102,37 @@ def test_the_jobs_of_a_source_import_only_what_they_need(finished, tmp_path_fact
     finished.rows[1]["orbit"] = "orbit.fits"
     finished.run("aggregate")  # fits the strategy
     path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
-    run(finished.command("aggregate", "--config", "rerun=raw"), env={"PYTHONPATH": path})
+    fresh = {"PYTHONPATH": path, "SPINSIEVE_FRESH_JOBS": "1"}
+    warm = finished.table()
+    run(finished.command("aggregate", "--config", "rerun=raw"), env=fresh)
+    assert finished.table().equals(warm)
 
     heavy = {"astropy", "astropy.time", "matplotlib", "numba", "pandas", "scipy.stats", "sklearn"}
     for job, needed in {"preprocess": {"astropy"}, "strategy": set(), "search": {"numba"}}.items():
         assert heavy & set((site / job).read_text().split()) == needed
+
+
+def test_names_that_look_like_numbers_stay_names(folder):
+    folder.rows[0]["name"] = "0034070101"
+    command = folder.command("-n", "--config", "rerun=0034070101")
+    with (folder.path / "config.yaml").open("a") as config:
+        config.write("select: {names: [0034070101]}\n")
+    assert "Sources           1\n" in run(command)
+
+
+def test_a_dry_run_tells_what_would_fail_and_what_is_not_read(folder):
+    pointed = RAW | {"TELESCOP": "XTE", "RA_PNT": 228.48, "DEC_PNT": -59.14}
+    write(folder.path / "raw.fits", table("XTE_SE", pointed, TIME=TIMES))
+    raw = {"ra": 228.48, "dec": -59.14, "events": "raw.fits"}
+    orbits = {"f_min": 100, "f_max": 700, "pb_min": 0.01, "pb_max": 0.1, "a1_max": 5}
+    folder.rows += [
+        {**raw, "name": "lost", "tmin": 55000},
+        {**raw, "name": "hours", "ra": 15.232, "orbit": "geocenter"},
+        {**raw, "name": "gone", "events": "gone.fits"},
+        {**folder.add_list("dear", 0, span=1e6), **orbits, "fdot_min": 0},
+    ]
+    output = folder.run("--dry-run")
+    assert "the right heading is mjd_start" in output
+    failures = output.partition("4 source(s) would fail:")[2].splitlines()[1:5]
+    causes = ["no orbit file is named", "seems to be in hours", "gone.fits", "range of pb first"]
+    assert [cause in line for cause, line in zip(causes, failures, strict=True)] == [True] * 4

@@ -7,9 +7,7 @@ import pandas as pd
 import pytest
 
 from spinsieve.shipped import ROOT
-from surveys import Folder, run
-
-SPINSIEVE = [sys.executable, "-c", "from spinsieve.cli import main; main()"]
+from surveys import SPINSIEVE, Folder, run
 
 # Frequency, drift and epoch, from radio ephemerides and timing fits.
 TRUTHS = {
@@ -78,6 +76,16 @@ def test_search_prints_the_candidates_of_one_file(folder, cache):
     assert "2.345" in found
     assert others.count("PSR A.txt") == 4
     assert not (folder.path / "results").exists()
+    assert "Searched 2 to 3 Hz (0.3333 to 0.5 s)" in found
+    periods = [*SPINSIEVE, "search", "--period-min", "5", "--period-max", "10"]
+    nothing = run([*periods, "--harmonics", "sum", "noise.txt", "--output", "o"], cwd=folder.path)
+    assert "Searched 0.1 to 0.2 Hz (5 to 10 s)" in nothing
+    assert "To look further: lower f_min" in nothing
+    assert "size < " in nothing
+    assert pd.read_parquet(folder.path / "o/sources.parquet").period_max[0] == 10
+    assert (folder.path / "o/plots/noise.txt.png").exists()
+    assert "(default: 40)" in run([*SPINSIEVE, "search", "--help"])
+    assert "usage: spinsieve run" in run([*SPINSIEVE, "run", "--help"])
     assert "Swap them" in run([*command, "--f-max", "1"], ok=False, cwd=folder.path)
 
 

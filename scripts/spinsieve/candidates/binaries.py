@@ -13,7 +13,7 @@ import numpy as np
 from spinsieve.candidates import artefacts
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.describe import describe
-from spinsieve.candidates.fold import H_HARMONICS, h_of
+from spinsieve.candidates.fold import H_HARMONICS, h_of, harmonics_to_fit
 from spinsieve.candidates.identity import as_unsteady
 from spinsieve.candidates.ledger import GRID_SHARE, MAX_JUDGED, MAX_REMOVALS, Ledger
 from spinsieve.candidates.orbit_fit import Fit, best_of, fitted, with_doubts, within
@@ -279,7 +279,8 @@ def _with_harmonics(model: NoiseModel, peak: Peak, signal: Signal) -> Fit:
     """The fit by all harmonics that show."""
     fit = Fit.at(model, peak)
     powers = fit.model.power_of(fit.model.sums(fit.point / signal.harmonic, H_HARMONICS))
-    count = max(h_of(powers / max(signal.level.value, 1))[1], signal.harmonic)
+    count = harmonics_to_fit(powers / max(signal.level.value, 1), len(fit.point))
+    count = max(count, signal.harmonic)
     fit = fitted(model, peak, np.arange(1, count + 1) / signal.harmonic)
     return Fit.at(model, fit.peak, trust=_LAST_TRUST)
 

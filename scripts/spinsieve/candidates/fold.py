@@ -11,6 +11,7 @@ from spinsieve.photons.data import Photons
 
 H_HARMONICS = 20
 
+_GAIN_BY_FITTING = 4.0  # in H, for each parameter beyond the frequency and its drift
 _FLOOR_SIGMAS = 4.0  # from the lowest trough of a flat, noisy floor to its highest crest
 
 
@@ -33,6 +34,15 @@ def h_of(powers: np.ndarray) -> tuple[float, int]:
     """The H statistic (de Jager et al. 1989) of these harmonics' F, and how many it takes."""
     scores = np.cumsum(powers - 4) + 4
     return float(scores.max()), int(scores.argmax()) + 1
+
+
+def harmonics_to_fit(powers: np.ndarray, parameters: int) -> int:
+    """Those of the H-test, less any at the end that gain no more than a fit could find in noise.
+
+    A high harmonic of noise, once it is fitted, would make all errors far too small.
+    """
+    scores = np.cumsum(powers - 4)
+    return int(np.argmax(scores >= scores.max() - _GAIN_BY_FITTING * (parameters - 2))) + 1
 
 
 def h_test(turns: np.ndarray, weights: np.ndarray) -> tuple[float, int]:

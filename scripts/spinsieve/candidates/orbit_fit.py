@@ -47,7 +47,9 @@ class Fit:
         assert model.space.orbits
         f, circle = peak.point[F], model.space.orbits.nearest(Circle(*peak.orbit))
         circle = circle._replace(radius=max(circle.radius, _LEAST_TURNS / f))
-        fit = cls(peak._replace(orbit=circle), model.over(model.space.around(circle, f, trust)))
+        point = np.clip(peak.point, *model.space.limits_at(peak.harmonic, np.array(peak.point)))
+        peak = peak._replace(point=(f, *point[1:].tolist()), orbit=circle)
+        fit = cls(peak, model.over(model.space.around(circle, f, trust)))
         sums = fit.model.sums(orders[0] * fit.point, len(orders))
         return replace(fit, peak=fit.peak._replace(power=float(fit.model.power_of(sums).sum())))
 

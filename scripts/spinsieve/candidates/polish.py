@@ -65,10 +65,11 @@ def polished(
 
 
 def _shown(climber: Climber, signal: Signal, point: np.ndarray) -> np.ndarray:
-    """The harmonics that the H-test takes, as multiples of `point`."""
+    """The harmonics that show, as multiples of `point`."""
     sums = climber.sums(point, np.arange(1, fold.H_HARMONICS + 1) / signal.harmonic)
     powers = climber.model.power_of(sums) / max(signal.level.value, 1)
-    return np.arange(1, max(fold.h_of(powers)[1], signal.harmonic) + 1) / signal.harmonic
+    count = max(fold.harmonics_to_fit(powers, len(point)), signal.harmonic)
+    return np.arange(1, count + 1) / signal.harmonic
 
 
 def _widened(limits: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:

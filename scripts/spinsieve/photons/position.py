@@ -24,7 +24,9 @@ def check_view(source: EventTable, settings: PhotonSettings, cuts: Cuts) -> str:
     """Refuse a position outside the field. If a radius keeps other photons out, give a warning."""
     field = None if math.isnan(settings.ra) else Field.of(source.table)
     fault = field.fault(settings.ra, settings.dec) if field else ""
-    if fault and cuts.radius_deg is None and not (cuts.cone and source.mission.cone):
+    # Without directions, a region in the header may be left over from another file.
+    sure = source.has_directions or source.mission.field_deg
+    if fault and sure and cuts.radius_deg is None and not (cuts.cone and source.mission.cone):
         raise OutOfView(f"{source.table.path}: {fault}.")
     return fault
 

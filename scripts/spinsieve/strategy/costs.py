@@ -63,7 +63,7 @@ def chart_seconds(photons: int) -> float:
 
 def fixed_seconds(photons: int, dimensions: int, orbits: bool = False) -> float:
     """Setting up, and refining and describing a few candidates."""
-    return (0.04 + NS * 900 * photons * (1 + dimensions / 2)) * (8 if orbits else 1)
+    return (0.04 + NS * 900 * photons * (1 + dimensions / 2)) * (5 if orbits else 1)
 
 
 def job_seconds(photons: int) -> float:

@@ -79,7 +79,7 @@ class Display:
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1, bar_format=_BAR, leave=False, dynamic_ncols=True)
+            self._bar = tqdm(total=1, bar_format=_BAR, leave=False, ncols=_width(), nrows=2)
         elif self._sources:
             self.say(f"Working on {self._sources:,} source(s).", error=True)
         threading.Thread(target=self._keep_drawing, daemon=True).start()
@@ -126,6 +126,7 @@ class Display:
             with self._lock, suppress(OSError):
                 if self._bar is not None:
                     self._bar.n, self._bar.desc = self._state(spent)
+                    self._bar.ncols = _width()
                     self._bar.refresh()
                 elif spent >= due and not self._ended.is_set():
                     share, words = self._state(spent)
@@ -150,6 +151,13 @@ class Display:
         if running and self._bar is not None:
             words.append(_printable(f"{running[0].rule} {running[0].source}")[:30].ljust(30))
         return share, ", ".join(words)
+
+
+def _width() -> int:
+    """Some terminals, as in containers, claim to have no columns."""
+    with suppress(OSError):
+        return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+    return 79
 
 
 def _text_of(log: Path | None) -> str:
