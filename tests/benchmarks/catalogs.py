@@ -105,11 +105,11 @@ def compare_with_truth():
     print(f"threshold {read_metadata('results/sources.parquet')['threshold']:.1f}")
     truth = pd.read_parquet("simulated/truth.parquet")
     both = truth.merge(rows[rows.significant], "outer", "source", suffixes=("_true", ""))
-    both["miss_sigma"] = (both.f - both.f_true) / both.f_error
-    print(
-        both[["source", "profile", "expected_power", "power", "f_true", "miss_sigma"]].to_string()
-    )
-    print(rows[(rows.flag != "") & (rows.log10_p_survey < 0)][["source", "f", "power", "flag"]])
+    spin = both.f_true + both.fdot_true * (both.epoch_mjd - both.epoch_mjd_true) * 86400
+    both["ratio"], both["miss_sigma"] = (both.f / spin).round(4), ((both.f - spin) / both.f_error)
+    shown = ["source", "profile", "expected_power", "power", "ratio", "miss_sigma"]
+    print(both.sort_values("expected_power")[shown].round(2).to_string())
+    print(f"{((rows.flag != '') & (rows.log10_p_survey < -1.3)).sum()} are flagged")
 
 
 def release():
@@ -157,7 +157,7 @@ def per_source(count=500):
 def fourth(count=None):
     """All of 4FGL over the paper's box. The run is killed once, after five minutes."""
     config = {**fourth_catalog(count and int(count)), "search": {"harmonics": [1], "sky": False}}
-    config["simulate"] = {"pulsars": 40}
+    config["simulate"] = {"pulsars": 24}
     os.environ["XDG_CACHE_HOME"] = os.path.abspath("cache")
     print(f"simulated in {workflow(config, 'simulate')[2]:.0f} s")
     print(workflow(config, "-n")[0].partition("Job stats")[0], flush=True)

@@ -17,7 +17,7 @@ _MAX_GRID = 2**21  # cells of all blocks' FFTs together
 _FFT_NS = {2**k: 7.5 + 1.4 * max(k - 13, 0) + 0.3 * max(k - 10, 0) for k in range(5, 20)}
 # No strategy is fitted, which takes some ten seconds, where looking at every cell is as quick.
 UNFITTED_SECONDS = 0.4
-COMPILE_SECONDS = 15.0  # all kernels, once for each kind of processor
+COMPILE_SECONDS = 11.0  # all kernels, once for each kind of processor
 WORKFLOW_SECONDS = 8.0  # to start Snakemake and its workers, and for the report
 _CALL_NS = 15_000  # Python's part in one transform
 
@@ -68,7 +68,7 @@ def fixed_seconds(photons: int, dimensions: int, orbits: bool = False) -> float:
 
 def job_seconds(photons: int) -> float:
     """A source's three jobs apart from the search: reading, planning, and Snakemake's part."""
-    return 0.25 + NS * 6000 * photons
+    return 0.2 + NS * 6000 * photons
 
 
 def fit_seconds(dimensions: int) -> float:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-_MODEL_SECONDS = 0.0034  # that the work below takes where the cost model is right
+_MODEL_SECONDS = 0.0026  # that the work below takes where the cost model is right
 _REPEATS = 7
 _PLAUSIBLE = (0.25, 8.0)
 

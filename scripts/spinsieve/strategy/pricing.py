@@ -141,6 +141,7 @@ def price_family(
             else:
                 continue
             top = _TOP_OF_PEAK - _SECOND_PATHS * (whole.splits[first:, 1:] > 1).any()
+            top += int((whole.splits[:, len(tree.axes) :] > 1).any(axis=0).sum())
             ways[first].append((entry, (np.array(family["power"]) / gain + top).round(3).tolist()))
 
     plans = []

@@ -1,7 +1,7 @@
 """What a dry-run says: the survey's size and cost, and what would fail for certain."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import PhotonSettings
@@ -15,6 +15,7 @@ from spinsieve.survey.words import some_of
 from spinsieve.workflow.survey import USUAL_PHOTONS, Survey
 
 _MOST_FAULTS = 10
+_SHAPES = 1.5  # so that 300 LAT sources have ten, as they do
 _SURELY = 4  # times the budget: a rough estimate of the cheapest search may be off by less
 
 
@@ -24,8 +25,11 @@ def forecast(survey: Survey) -> str:
     trials = sum(each.n_trials for each in estimates)
     searching = scale * sum(each.cpu_seconds for each in estimates)
     around = scale * (sum(map(survey.job_seconds, survey.sources)) + costs.WORKFLOW_SECONDS)
-    fits = dict(each.fit for each in estimates if each.fit)
-    once = scale * (sum(fits.values()) + costs.COMPILE_SECONDS * (not is_compiled()))
+    # Sources that headers cannot tell apart still differ in their gaps and weights.
+    alike = Counter(each.fit for each in estimates if each.fit)
+    fits = {fit: min(count, 1 + _SHAPES * math.log(count)) for fit, count in alike.items()}
+    fitting = sum(seconds * count for (_, seconds), count in fits.items())
+    once = scale * (fitting + costs.COMPILE_SECONDS * (not is_compiled()))
     budget = survey.config["strategy"]["max_cpu_seconds"]
     lines = {
         "Sources": f"{len(estimates):,}",
@@ -33,7 +37,7 @@ def forecast(survey: Survey) -> str:
         "Survey threshold": f"F > {2 * math.log(trials / survey.config['alpha']):.1f}",
         "CPU-hours": f"{(searching + around + once) / 3600:.3g}: {duration(searching)} searching, "
         f"and {duration(around)} to read photons and to run the jobs",
-        "Of that, once": f"{duration(once)} to fit about {len(fits):,} strategies, unless they are "
+        "Of that, once": f"{duration(once)} to fit about {sum(fits.values()):,.0f} strategies, unless they are "
         f"cached{', and to compile' * (not is_compiled())}",
         "This machine": f"takes {scale:.2g} s for each second of strategy.max_cpu_seconds",
         "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
