@@ -76,6 +76,7 @@ def test_threads_do_not_change_the_rows(found):
 def test_noise_gives_an_upper_limit():
     result = search(PULSAR, 0, BOX)
     assert result.detections.empty
+    assert (result.candidates.fdot == 0).all()
     assert 0.2 < result.sources.upper_limit[0] < 0.35
 
 
@@ -91,6 +92,21 @@ def test_an_orbit_outside_the_box_gives_no_wrong_spin(pb, a1):
     row = only(search(Binary(2.05, pb, a1, MJD), 900, BOX, count=4000))
     assert abs(row.f - 2.05) < 4 * row.f_error
     assert "orbit" in row.note
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_faint_pulsar_in_a_wider_orbit_gives_no_confident_sideband(seed):
+    times = Binary(2.05, 0.08, 0.8, MJD).times(np.random.default_rng(seed), 3000, SPAN, 450)
+    rows = spinsieve.find_pulsars(times, mjd_ref=MJD, cache=CACHE, **BOX).detections
+    assert len(rows) <= 1
+    assert (abs(rows.f - 2.05) < 4 * rows.f_error).all()
+
+
+def test_a_budget_that_could_find_nothing_is_refused():
+    times = even_times(np.random.default_rng(0), 3000, SPAN)
+    box = {"f_min": 2, "f_max": 700, "pb_min": 0.02, "pb_max": 10, "a1_max": 5}
+    with pytest.raises(spinsieve.InputError, match="cheapest useful search"):
+        spinsieve.find_pulsars(times, cache=CACHE, max_cpu_seconds=5, **box)
 
 
 def test_an_orbit_that_is_longer_than_the_data_is_not_fixed():
@@ -183,9 +199,9 @@ def test_a_box_that_is_too_dear_names_the_range_to_narrow():
 @pytest.mark.parametrize(
     ("box", "words"),
     [
-        ({"pb_min": 1, "pb_max": 2}, "Give a1_max too"),
-        ({"a1_max": 1}, "Give pb_min too"),
-        ({**BOX, "tasc_min": 55000}, "Give tasc_max too"),
+        ({"pb_min": 1, "pb_max": 2}, "lack a1_max"),
+        ({"a1_max": 1}, "lack pb_min and pb_max"),
+        ({**BOX, "tasc_min": 55000}, "lack tasc_max"),
         ({**BOX, "pb_min": 1}, "Swap them"),
         ({**BOX, "a1_max": 3e5}, "speed of light"),
         ({**BOX, "tasc_min": 55000, "tasc_max": 55000.01}, "no date"),

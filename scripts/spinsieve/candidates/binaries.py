@@ -6,7 +6,7 @@ detection is also tried without an orbit, as one can make a false line of an iso
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from spinsieve.candidates.describe import describe
 from spinsieve.candidates.fold import H_HARMONICS, h_of, harmonics_to_fit
 from spinsieve.candidates.identity import as_unsteady
 from spinsieve.candidates.ledger import GRID_SHARE, MAX_JUDGED, MAX_REMOVALS, Ledger
-from spinsieve.candidates.orbit_fit import Fit, best_of, fitted, with_doubts, within
+from spinsieve.candidates.orbit_fit import Fit, best_of, fitted, with_doubts, with_leftovers, within
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.tracking import MOST_SHIFT
@@ -32,6 +32,8 @@ _CHANCE_OF_ORBIT = 1e-3  # that an isolated pulsar is given one
 _SIDEBANDS = 3  # beyond the Doppler shift, in orbital frequencies
 _MOST_BINS = 2**22  # of the spectrum in which an isolated pulsar is looked for
 _HARMONICS = 64
+# A peak that keeps this share of a signal's F after its removal shows that its orbit is wrong.
+_LEFTOVER, _MOST_LEFTOVERS = 0.3, 64
 _LAST_TRUST = 0.1  # the orbit is fitted by then, and must not slide along a bent ridge
 _AS_STEADY = 0.9  # the share of its power that a wandering pulsar must keep without the orbit
 
@@ -43,11 +45,13 @@ class Judged:
     Attributes:
         ledger: Its `search` has the models with no signal removed.
         fits: As from `best_of`; none for a signal that needs no orbit.
+        leftovers: Strong peaks near it that its removal has left.
     """
 
     signal: Signal
     ledger: Ledger
     fits: list[Fit]
+    leftovers: list[Peak] = field(default_factory=list)
 
 
 class BinarySifter:
@@ -160,6 +164,11 @@ class BinarySifter:
             self._models = [
                 NoiseModel(space, model.view, model.low_orbit) for model in each.ledger.models
             ]
+            least = max(GRID_SHARE * self._threshold, _LEFTOVER * each.signal.own_evidence)
+            for peak in [peak for peak in others if peak.power >= least][:_MOST_LEFTOVERS]:
+                model = self._models[peak.view]
+                if Fit.at(model, peak).peak.power >= least * model.rough_level(peak.point[F]):
+                    each.leftovers.append(peak)
 
     def _best(self, each: Judged, others: list[Peak]) -> Judged:
         """With the orbit that fits best, or with none."""
@@ -215,7 +224,9 @@ class BinarySifter:
         f, own = peak.point[F], multiple * each.signal.point[F]
         fastest = Circle(self._orbits.rates[1], self._orbits.radii[1], 0)
         reach = _doppler(Circle(*peak.orbit) if peak.orbit else fastest, f)
-        reach += _doppler(each.fits[0].term.circle if each.fits else fastest, own)
+        # The orbit that was found may be a part of a larger one.
+        wide = each.signal.evidence >= self._threshold or not each.fits
+        reach += _doppler(fastest, 2 * own) if wide else _doppler(each.fits[0].term.circle, own)
         reach += MOST_SHIFT * f * bool(each.signal.course)
         drift = abs(peak.point[1] - multiple * each.signal.point[1]) * self._models[0].span / 2
         return bool(abs(f - own) <= reach + drift + _SIDEBANDS / self._models[0].span)
@@ -245,7 +256,8 @@ class BinarySifter:
             if signal.evidence < self._threshold or signal.flag:
                 rows.append(row)
             elif each.fits:
-                rows.append(with_doubts(row, each.fits, photons, self._orbits))
+                row = with_doubts(row, each.fits, photons, self._orbits)
+                rows.append(with_leftovers(row, each.leftovers) if each.leftovers else row)
             else:
                 rows.append(self._without_orbit(row, climber.model))
         return rows
@@ -253,7 +265,7 @@ class BinarySifter:
     def _without_orbit(self, row: Candidate, model: NoiseModel) -> Candidate:
         """With an error that covers the Doppler shifts of the orbits that would not show."""
         if row.timing:
-            note = "no orbit of the searched ranges folds it"
+            note = "no orbit of the ranges folds it: widen them or the drift, or it is eccentric"
             return replace(row, note="; ".join(filter(None, [row.note, note])))
         t = model.space.time[:: 1 + len(model.weights) // 500] / model.span
         rate, largest = self._orbits.rates[0], row.f * self._orbits.radii[1]

@@ -25,6 +25,8 @@ _PROBES = (1.5, 3.0, 6.0, 12.0)  # in sigmas of the rate, where the best other f
 _FEW_ORBITS = 3  # in the span; with more, a peak is as its curvature says
 _UNFIXED = {"pb": 0.1, "a1": 0.3}  # from these relative errors on
 _FAR = 6.0  # in sigmas: a fit this far away is another orbit
+_AT_THE_EDGE = 1e-4  # of the length of a range
+_OPEN = "the data do not fix the orbit"
 
 
 @dataclass(frozen=True)
@@ -183,12 +185,44 @@ def with_doubts(row: Candidate, fits: list[Fit], photons: Photons, asked: Orbits
             errors[name] = max(errors[name], apart / sigmas)
     notes = [row.note] * bool(row.note)
     if any(errors[name] > share * getattr(row, name) for name, share in _UNFIXED.items()):
-        notes.append("the data do not fix the orbit")
+        notes.append(_OPEN)
     elif row.timing:
-        notes.append("the data do not fix the orbit: it leaves a wander, and may be wrong")
+        notes.append(f"{_OPEN}: it leaves a wander, and may be wrong")
     elif open_choice:
-        notes.append("the data do not fix the orbit: others fit about as well")
+        notes.append(f"{_OPEN}: others fit as well, or it is eccentric")
     if fits[0].term.orbits != asked:
         notes.append("its orbit lies outside the searched ranges")
+    elif edges := _edges(fits[0].term.circle, asked):
+        notes.append(f"its {' and '.join(edges)} is at the edge of the range")
     own = {f"{name}_error": error for name, error in errors.items()}
     return replace(row, **own, period_error=errors["f"] / row.f**2, note="; ".join(notes))
+
+
+def _edges(circle: Circle, orbits: Orbits) -> list[str]:
+    """The parameters of `circle` that the ends of their ranges have stopped."""
+    own = {"pb": (circle.rate, *orbits.rates), "a1": (circle.radius, *orbits.radii)}
+    return [
+        name
+        for name, (value, low, high) in own.items()
+        if min(value - low, high - value) < _AT_THE_EDGE * (high - low) and low < high
+    ]
+
+
+def with_leftovers(row: Candidate, peaks: list[Peak]) -> Candidate:
+    """For an orbit that explains a part of the signal: its spin may be a sideband of the true one.
+
+    Args:
+        peaks: The strong ones that it leaves, whose frequencies its error then covers.
+    """
+    spins = [peak.point[F] / max(round(peak.point[F] / row.f), 1) for peak in peaks]
+    error = max(row.f_error, *(abs(spin - row.f) for spin in spins))
+    notes = [note for note in row.note.split("; ") if note and not note.startswith(_OPEN)]
+    return replace(
+        row,
+        f_error=error,
+        period_error=error / row.f**2,
+        pb_error=row.pb_error + row.pb,
+        a1_error=row.a1_error + max(Circle(*peak.orbit).radius for peak in peaks),
+        tasc_error=row.tasc_error + row.pb / 4,
+        note="; ".join([f"{_OPEN}: it leaves other strong peaks, so widen the ranges", *notes]),
+    )

@@ -41,7 +41,8 @@ def polished(
             point = held
     for _ in range(_ROUNDS * curved):
         offset = _curvature(photons, space, point)
-        point = climber.absorb(point, climber.offset - offset, signal.peak.power)
+        sides = np.diff(limits(point), axis=0)[0]
+        point = climber.absorb(point, climber.offset - offset, signal.peak.power, sides)
         climber.offset = offset
     if not sure:
         if point[anchored].any():

@@ -71,14 +71,18 @@ class Climber:
             point = self._step(point, gradient, curvature, limits(point), confined)
         return best, float(best_power)
 
-    def absorb(self, point: np.ndarray, turns: np.ndarray, power: float) -> np.ndarray:
-        """`point`, moved so as to add `turns` to the phases as nearly as it can."""
-        prior = self._prior(point) + 1e-9
+    def absorb(
+        self, point: np.ndarray, turns: np.ndarray, power: float, sides: np.ndarray
+    ) -> np.ndarray:
+        """`point`, moved so as to add `turns` to the phases as nearly as open `sides` let it."""
+        free, step = sides > 0, np.zeros(len(point))
+        free[F] = True
         for term in (term for term in self.space.terms if term.rigid):
-            prior[term.place] = 1e30
-        normal = power * self._metric + np.diag(prior)
+            free[term.place] = False
+        normal = power * self._metric + np.diag(self._prior(point) + 1e-9)
         pull = power * 2 * np.pi * (self._mass * turns) @ self._slopes
-        return point + self._unit * np.linalg.solve(normal, pull)
+        step[free] = np.linalg.solve(normal[np.ix_(free, free)], pull[free])
+        return point + self._unit * step
 
     def covariance(self, point: np.ndarray, sides: np.ndarray, orders: np.ndarray) -> np.ndarray:
         """Of the parameters at a maximum; NaN for those whose range, `sides`, is a single value.

@@ -30,6 +30,7 @@ from spinsieve.strategy.thinning import thinned
 _FREE_SECONDS = 0.02  # no power is traded for a saving as small as this
 _MIN_PAIRS = 30  # with fewer photons sharing blocks, a layer can tell nothing
 _TIGHT = 0.5  # where less is kept at the threshold, aim at stronger signals
+_DEEPEST_PULSES = 0.7  # a pulsed fraction that hardly any binary passes
 
 
 @dataclass(frozen=True)
@@ -125,14 +126,29 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
     )
     if not affordable:
         raise _too_dear(min((plan.cpu_seconds for plan in plans), default=math.inf), budget, advice)
+    if space.orbits:
+        _check_depth(
+            plans, _DEEPEST_PULSES**2 / 2 * weights.sum() ** 2 / (weights @ weights), budget, advice
+        )
     plan, signal_power = _best(affordable, settings)
     return Choice(plan, shape.key, n_trials, signal_power, affordable)
+
+
+def _check_depth(plans: list[Plan], brightest: float, budget: float, advice: str) -> None:
+    """Refuse a budget at which even a pulsar of F = `brightest` is lost, if more would find it."""
+    useful = [
+        plan.cpu_seconds
+        for plan in plans
+        if kept_power(plan) >= _TIGHT or weakest_kept(plan, _TIGHT) <= brightest
+    ]
+    if useful and min(useful) > budget:
+        raise _too_dear(min(useful), budget, advice)
 
 
 def _too_dear(least: float, budget: float, advice: str) -> InputError:
     needs = f"{least:.3g} CPU-seconds" if least < math.inf else "more rows than memory holds"
     return InputError(
-        f"The cheapest search of this box needs {needs}, and strategy.max_cpu_seconds is "
+        f"The cheapest useful search of this box needs {needs}, and strategy.max_cpu_seconds is "
         f"{budget:g}. {advice} Or raise that budget."
     )
 

@@ -7,14 +7,17 @@ from typing import Any
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
 from spinsieve.periodicity.space import FDOT, F
+from spinsieve.periodicity.terms.orbit import Orbit
 from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons
 from spinsieve.strategy import costs
 from spinsieve.strategy.cautions import cautions
 from spinsieve.strategy.choosing import Choice, choose, kept_power, price_curve, weakest_kept
+from spinsieve.strategy.estimate import advice_for
 from spinsieve.strategy.plan import Plan, Planned
 
 _FEWEST_PHOTONS = 3  # whatever the settings say
+_LITTLE_KEPT = 0.1  # of the power; the user is then told which range of orbits costs most
 
 
 def plan_search(
@@ -33,6 +36,8 @@ def plan_search(
     photons = without_orbit(photons, box.binary)
     choice = choose(photons, box, settings)
     plan, warnings = choice.plan, cautions(photons, box) + _shortfalls(choice, settings)
+    if Orbit.is_asked(box) and kept_power(plan) < _LITTLE_KEPT:
+        warnings.append(advice_for(box, photons.span))
     if plan.box != replace(box, summed=plan.box.summed, unsteady=plan.box.unsteady):
         warnings.append("The paper's set-up searches only the frequency and its drift.")
     return Planned(

@@ -69,10 +69,12 @@ class Orbit(Term):
         (least, most), rate = orbits.radii, orbits.rates[1]
         unknown = most - bend_share(float(orbits.arc(rate))) * (least + most) / 2
         loss = (math.pi * box.f_max * most * unknown * rate) ** 2 / 2
-        return [
+        fast = (
             "The largest of these orbits are so fast that the search loses part of their power, "
             "unless their phase is known. Narrow tasc, or lower a1_max."
-        ] * (loss > _HARMFUL_LOSS)
+        )
+        slow = "Every one of these orbits is longer than the data. pb is in days: check its unit."
+        return [fast] * (loss > _HARMFUL_LOSS) + [slow] * (rate * photons.span < 2 * math.pi)
 
     @property
     def node(self) -> float:
