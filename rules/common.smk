@@ -28,6 +28,8 @@ def open_survey():
         )
         if MAIN:
             survey.check()
+        if MAIN and "--report" in sys.argv and not Path("results/report.html").exists():
+            raise InputError("--report gathers a finished run. Run without it first.")
         if MAIN and survey.demo and not {"paper", "--lint"} & set(sys.argv):
             check_room_for_demo(survey)
             DISPLAY.say("No catalog is given, by --config or --configfile, so this is the demo.")

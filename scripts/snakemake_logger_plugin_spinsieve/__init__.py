@@ -7,8 +7,6 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 
-from spinsieve.workflow.display import DISPLAY
-
 _OF_JOBS = {"job_info", "group_info", "shellcmd", "job_started", "job_finished", "progress"}
 _OF_THE_START = {"workflow_started", "resources_info", "run_info"}
 # Said in every run, or said better by the display.
@@ -20,6 +18,8 @@ _CHATTER = (
     "Conda environments: ignored",
     "Singularity containers: ignored",
     "Complete log",
+    "Reasons:",
+    "This was a dry-run",
     "RuleException",
     "WorkflowError:\nAt least one job did not complete",
     "Exiting because a job execution failed",
@@ -41,8 +41,12 @@ class LogHandler(LogHandlerBase):
     writes_to_file = has_formatter = needs_rulegraph = False
 
     def __post_init__(self) -> None:
+        # Every Snakemake run imports every plugin, so only a run that uses this one pays for it.
+        from spinsieve.workflow.display import DISPLAY
+
+        self._display, self._counted = DISPLAY, False
         self._all = bool(getattr(self.settings, "all", False) or self.common_settings.verbose)
-        DISPLAY.is_fed = not self._all
+        self._display.is_fed = not self._all
 
     def emit(self, record: logging.LogRecord) -> None:
         event, details = getattr(record, "event", None), vars(record)
@@ -50,16 +54,17 @@ class LogHandler(LogHandlerBase):
         if self._all:
             shown = True
         elif event == LogEvent.JOB_INFO:
-            DISPLAY.started(details["jobid"])
+            self._display.started(details["jobid"])
         elif event == LogEvent.JOB_FINISHED:
-            DISPLAY.finished(details["job_id"])
+            self._display.finished(details["job_id"])
         elif event == LogEvent.JOB_ERROR:
-            shown = not DISPLAY.failed(details["jobid"])
-        elif DISPLAY.has_begun:
+            shown = not self._display.failed(details["jobid"])
+        elif self._display.has_begun:
             shown = record.levelno >= logging.WARNING and event != LogEvent.GROUP_ERROR
         else:
             counts = event == LogEvent.RUN_INFO and self.common_settings.dryrun
+            counts, self._counted = counts and not self._counted, counts or self._counted
             shown = counts or str(event) not in _OF_JOBS | _OF_THE_START
         chatter = not self._all and record.getMessage().strip().startswith(_CHATTER)
         if shown and not chatter and (text := self.format(record)) not in (None, "", "None"):
-            DISPLAY.say(text, error=True)
+            self._display.say(text, error=True)

@@ -1,6 +1,7 @@
 """What the user or a file says is honoured or refused, and never passed over."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spinsieve
@@ -170,6 +171,39 @@ def test_a_light_curve_is_searched_as_counts(tmp_path, form):
     assert result.sources.n_photons[0] == counts.sum()
     assert row.f == pytest.approx(2.3456, abs=4 * row.f_error)
     assert (row.pulsed_fraction, row.noise_level) == pytest.approx((0.2, 1), abs=0.04)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("gap", ["fracexp", "exposure (s)", "blank"])
+def test_bins_that_were_not_fully_exposed_are_gaps(tmp_path, suffix, gap):
+    share = np.where(np.arange(2000) % 50 < 10, 0.5, 1)
+    counts = np.random.default_rng(0).poisson(3 * share)
+    frame = pd.DataFrame({"time (s)": 4.0 * np.arange(2000), "rate": counts / (4 * share)})
+    if gap == "blank":
+        frame.loc[share < 1, "rate"] = np.nan
+    else:
+        frame[gap] = share * (1 if gap == "fracexp" else 4)
+    getattr(frame, f"to_{suffix}")(tmp_path / f"a.{suffix}", index=False)
+    photons = read(tmp_path / f"a.{suffix}")
+    assert len(photons) == counts[share == 1].sum()
+    assert np.diff(photons.detectors[0].good_times).sum() == pytest.approx(4 * 1600)
+
+
+def test_bins_under_an_unknown_name_are_not_taken_for_photons(tmp_path):
+    time, counts = light_curve(0.2)
+    path = write(tmp_path / "c", table("RATE", BARYCENTRED, TIME=time, RATE1=10.0 * counts))
+    with pytest.raises(InputError, match=r"evenly spaced.*COUNTS"):
+        read(path)
+
+
+def test_julian_dates_that_are_read_as_seconds_get_a_warning():
+    days = 2458000.5 + np.random.default_rng(0).random(100)
+    assert "Julian" in warnings_of(spinsieve.load_photons(days, mjd_ref=58000))
+
+
+def test_a_slip_in_the_position_of_a_lat_source_is_named(data_dir):
+    with pytest.raises(InputError, match="RA seems to be in hours"):
+        spinsieve.load_photons(data_dir / "crab/events.fits.gz", ra=5.5755, dec=22.0145)
 
 
 def test_a_light_curve_of_noise_has_the_limit_of_its_counts(tmp_path):

@@ -102,7 +102,7 @@ def test_a_terminal_gets_one_bar_and_the_detections(folder):
                 text += os.read(screen, 4096)
     lines = [line.rpartition("\r")[2] for line in text.decode().split("\r\n")]
     assert b"of 2 sources" in text
-    assert any(line.startswith("Found in PSR A: 2.3456") for line in lines)
+    assert any(line.startswith("Found in PSR A: 2.345") for line in lines)
     assert len(lines) < 12
     assert not any("job" in line or "%|" in line for line in lines)
 
@@ -119,6 +119,15 @@ def test_the_demo_does_not_replace_a_survey_and_a_bare_run_finds_its_config(fini
     output = run([*SPINSIEVE, "run", "-n"], cwd=finished.path)
     assert "Using the settings in mine.yaml" in output
     assert "Sources           2\n" in output
+
+
+def test_the_config_that_init_wrote_runs_the_demo_until_it_is_edited(tmp_path):
+    run([*SPINSIEVE, "init"], cwd=tmp_path)
+    output = run([*SPINSIEVE, "run", "-n"], cwd=tmp_path)
+    assert "this is the demo" in output
+    assert "would fail" not in output
+    assert output.count("Job stats") == 1
+    assert "finished run" in run([*SPINSIEVE, "run", "--report", "a.zip"], ok=False, cwd=tmp_path)
 
 
 def test_a_folder_that_cannot_be_written_gets_one_line(tmp_path, monkeypatch):

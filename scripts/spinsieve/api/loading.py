@@ -87,5 +87,5 @@ def from_files(settings: PhotonSettings) -> Photons:
 
 def _not_empty(photons: Photons, names: list[str]) -> Photons:
     if not len(photons):
-        raise none_left(names, photons.info.dropped)
+        raise none_left(names, photons.info)
     return photons

@@ -83,8 +83,8 @@ _OTHER_WORDS = {
     "f_max": "freqmax maxfreq f0max frequencymax maxfrequency numax fhigh fhi fstop spinmax fmaxhz",
     "period_min": "minperiod p0min pspinmin permin plow periodlow periodminms periodmins",
     "period_max": "maxperiod p0max pspinmax permax phigh periodhigh periodmaxms periodmaxs",
-    "fdot_min": "f1min minfdot nudotmin pdotmax p1max",
-    "fdot_max": "f1max maxfdot nudotmax pdotmin p1min",
+    "fdot_min": "f1min minfdot nudotmin",
+    "fdot_max": "f1max maxfdot nudotmax",
     "fddot_min": "f2min",
     "fddot_max": "f2max",
     "harmonics": "nharm nharmonics harm",
@@ -97,6 +97,8 @@ _OTHER_WORDS = {
 }
 _MEANT = {word: ours for ours, words in _OTHER_WORDS.items() for word in words.split()}
 _LIKE = 0.8
+PERIOD_DRIFTS = ("pdotmin", "pdotmax", "p1min", "p1max")
+AS_DRIFT = "Give fdot_min and fdot_max in Hz/s, where fdot = -pdot / period²."
 # These have no column: they hold for the whole survey.
 _OF_THE_CONFIG = "sky min_photons bin_center keep_power max_cpu_seconds threads ephemeris"
 
@@ -127,6 +129,8 @@ def stray_columns(table: Table) -> Iterator[str]:
         likeness, meant = max(((_likeness(word, name), name) for name in absent), default=(0, ""))
         if word in map(fold, _OF_THE_CONFIG.split()):
             yield f"{unread} That setting belongs in the config."
+        elif word in PERIOD_DRIFTS:
+            yield f"{unread} {AS_DRIFT}"
         elif word in _MEANT and present.isdisjoint(map(fold, _MEANT[word].split(" or "))):
             yield f"{unread} If it is a setting, the right heading is {_MEANT[word]}."
         elif likeness >= _LIKE:

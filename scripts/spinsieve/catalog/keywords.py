@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from spinsieve.catalog.box import SearchBox
-from spinsieve.catalog.columns import BOX_COLUMNS, PHOTON_COLUMNS
+from spinsieve.catalog.columns import AS_DRIFT, BOX_COLUMNS, PERIOD_DRIFTS, PHOTON_COLUMNS
 from spinsieve.catalog.config import check_config, schema
 from spinsieve.catalog.faults import raise_faults, suggest
 from spinsieve.catalog.positions import ELLIPSES
 from spinsieve.catalog.settings import PhotonSettings, Source, StrategySettings, SurveySettings
 from spinsieve.catalog.sources import read_sources
-from spinsieve.catalog.table import Column, Table
+from spinsieve.catalog.table import Column, Table, fold
 from spinsieve.errors import InputError
 
 # What a catalog row could give, with the units of plain numbers.
@@ -41,7 +41,9 @@ def source_from(keywords: Mapping[str, Any], user: Mapping[str, Any] | None = No
         if key not in homes and key not in _OF_A_ROW:
             meant = _OTHER_NAMES.get(key.lower())
             hint = suggest(meant, [meant]) if meant else suggest(key, {**homes, **_OF_A_ROW})
-            raise InputError(f"{given}: is not a setting. {hint}")
+            raise InputError(
+                f"{given}: is not a setting. {AS_DRIFT if fold(key) in PERIOD_DRIFTS else hint}"
+            )
         if value is None:
             continue
         value = _plain(key, value)

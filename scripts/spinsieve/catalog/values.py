@@ -135,7 +135,10 @@ def conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], st
         if low > high:
             fix = f"Swap them, lower {start} or raise {end}."
             if start == "f_min":
-                fix = f"Swap them, or give both. As periods: {1 / low:.6g} and {1 / high:.6g} s."
+                fix = (
+                    "Swap them, or give both ends of the range. As periods, period_max is "
+                    f"{1 / low:.6g} s and period_min {1 / high:.6g} s."
+                )
             elif high < 0:
                 fix = f"Swap them: {start} is the more negative."
             elif start == "fdot_min" and high == 0:
@@ -165,7 +168,7 @@ def _orbit_conflicts(settings: Mapping[str, Any]) -> Iterator[tuple[tuple[str, .
     needed = ["pb_min", "pb_max", "a1_max"]
     needed += ["tasc_min", "tasc_max"] * any(key.startswith("tasc") for key in given)
     if lacking := [key for key in needed if key not in given]:
-        yield tuple(given), f"{given[0]} asks for a search over orbits. Give {lacking[0]} too."
+        yield tuple(given), f"the ranges of the orbit lack {' and '.join(lacking)}. Give them all."
     elif settings.get("binary"):
         yield (*given, "par"), "par has an orbit, and ranges of orbits are given. Keep one."
     elif 2 * math.pi * settings["a1_max"] > MAX_ORBITAL_SPEED * 86400 * settings["pb_min"]:

@@ -23,6 +23,11 @@ _DEGREES |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6, "h": 15.0, 
 _COARSEST_FLOAT32_S = 1e-3
 
 
+def is_named_for_photons(table: Table) -> bool:
+    """Whether a table has a name that a mission gives to its photons, such as EVENTS."""
+    return table.name in _USUAL_NAMES
+
+
 def holds_events(table: Table) -> bool:
     """Whether a table has a row for each photon, unlike a light curve or an orbit."""
     columns = table.columns.keys()

@@ -4,7 +4,7 @@ The bins are then the frames of a camera, so their noise, their blur and their N
 are treated as a camera's are. That holds for whole counts alone.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from spinsieve.events import intervals, sizes
 from spinsieve.events.clocks import read_clock
 from spinsieve.files.fits import Batch, Table
 
-_COUNTS, _RATE = ("COUNTS", "XECNT"), "RATE"
+_VALUES = {"COUNTS": "counts", "XECNT": "counts", "RATE": "rate"}
+_OTHERS = {"ERROR": "error", "EXPOSURE": "exposure", "FRACEXP": "share", "TIMEDEL": "width"}
+_FEW, _MANY = 50, 10_000  # times, by which a grid is told from photons
 _OFF_GRID = 0.02  # of a bin, by which rounded or barycentred times may miss their grid
 _WHOLE = 0.05  # of a count, by which printed rates may miss
 _PARTLY_EXPOSED = 0.05  # a bin with this much less exposure than usual is left out
@@ -50,15 +52,30 @@ def bin_width(time: np.ndarray) -> float | None:
     return float(steps[adjacent].mean()) if even else None
 
 
-def counted(
-    path: str, values: np.ndarray, width: float, seconds: np.ndarray | float, errors: np.ndarray
-) -> Bins:
-    """From counts, or from rates over these `seconds`. NaN marks a bin that was not exposed.
+def check_not_binned(path: str, time: np.ndarray, remedy: str) -> None:
+    """Refuse the times of bins where those of photons are due."""
+    if len(time) > _FEW and bin_width(time[:_MANY]):
+        raise InputError(
+            f"{path}: its times are evenly spaced, as the bins of a light curve are. {remedy}, or "
+            "give the times of the photons."
+        )
+
+
+def counted(path: str, columns: Mapping[str, np.ndarray], width: float, unit_s: float = 1) -> Bins:
+    """The whole counts of a light curve.
 
     Args:
-        errors: Of the values, or NaN. They give the counts behind values that were scaled.
+        columns: `counts` or `rate`, with NaN for a bin that was not exposed. Their `error`, if any,
+            gives the counts behind values that were scaled. The `share` of each bin that was
+            exposed, or its `exposure` in seconds, shows further gaps.
     """
+    values, full = columns["counts" if "counts" in columns else "rate"], width * unit_s
+    errors = columns.get("error", np.nan)
     with np.errstate(all="ignore"):
+        share = columns.get("share", columns.get("exposure", np.full(len(values), full)) / full)
+        usual = np.median(share[share > 0]) if (share > 0).any() else np.inf
+        values = np.where(share > (1 - _PARTLY_EXPOSED) * usual, values, np.nan)
+        seconds = 1.0 if "counts" in columns else full * share
         exposed = np.isfinite(values * seconds)
         scaled = np.where(values == 0, 0, (values / errors) ** 2)
         ways = [(np.where(exposed, way, 0), way) for way in (values * seconds, scaled)]
@@ -83,32 +100,27 @@ def uneven(path: str) -> InputError:
 
 def is_light_curve(table: Table) -> bool:
     """Whether a table has a time and a count or a rate in each row."""
-    return "TIME" in table.columns and any(name in table.columns for name in (*_COUNTS, _RATE))
+    return "TIME" in table.columns and any(name in table.columns for name in _VALUES)
 
 
 def as_photons(table: Table) -> list[Table]:
     """A table with a row for each count of a light curve, and one of its good times."""
-    path, name = table.path, next(n for n in (*_COUNTS, _RATE) if n in table.columns)
+    path, name = table.path, next(n for n in _VALUES if n in table.columns)
     sizes.check_count(path, table.rows)
-    wanted = [
-        each for each in ("TIME", name, "ERROR", "FRACEXP", "TIMEDEL") if each in table.columns
-    ]
+    wanted = [each for each in ("TIME", name, *_OTHERS) if each in table.columns]
     for each in wanted:
         table.require_scalar(each)
     batches = list(table.read(wanted))
     read = {n: np.concatenate([np.empty(0), *(batch[n] for batch in batches)]) for n in wanted}
-    time, clock = read["TIME"], read_clock(table, "TIME")
+    time, clock = read.pop("TIME"), read_clock(table, "TIME")
     if not np.all(np.abs(time) < 1e15):
         raise InputError(f"{path}: holds times that are missing or absurd. Remove those rows.")
     width, stated = bin_width(time), clock.step_s / clock.unit_s
     if not width or np.ptp(read.get("TIMEDEL", [0])) > _OFF_GRID * width:
         raise uneven(path)
     width = stated if abs(stated / width - 1) < _OFF_GRID else width
-    share = read.get("FRACEXP", np.ones(len(time)))
-    usual = np.median(share[share > 0]) if (share > 0).any() else np.inf
-    values = np.where(share > (1 - _PARTLY_EXPOSED) * usual, read[name], np.nan)
-    seconds = width * clock.unit_s * share if name == _RATE else 1.0
-    bins = counted(path, values, width, seconds, read.get("ERROR", np.nan * time))
+    columns = {(_VALUES | _OTHERS)[key]: values for key, values in read.items()}
+    bins = counted(path, columns, width, clock.unit_s)
     edges = bins.good_times(time)
 
     def photons(_: Sequence[str]) -> Iterator[Batch]:

@@ -10,6 +10,7 @@ from spinsieve.files.fits import Table
 
 _CIRCLE = re.compile(r"circle\(\s*([\d.]+)\s*,\s*(-?[\d.]+)\s*,\s*([\d.]+)\s*\)", re.IGNORECASE)
 _AIMS = ("PNT", "NOM", "OBJ", "TARG")
+OUT_OF_VIEW = "is outside its field of view"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,6 @@ class Field:
             hint = "Dec seems to have the wrong sign"
         centre = "RA {:.4f}, Dec {:.4f}".format(*self.centres[0])
         return (
-            f"RA {ra:.4f}, Dec {dec:.4f} is outside its field of view: {apart:.3g} degrees from "
+            f"RA {ra:.4f}, Dec {dec:.4f} {OUT_OF_VIEW}: {apart:.3g} degrees from "
             f"{centre}, where the field reaches {self.radius:g}. {hint}"
         )

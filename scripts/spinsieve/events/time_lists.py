@@ -28,6 +28,7 @@ _TIME_WORDS |= {"seconds", "barytime"}
 _WEIGHT_WORDS = {"weight", "weights", "w", "wt", "prob", "probability"}
 _COUNT_WORDS, _RATE_WORDS = {"counts", "count", "cts", "cnts"}, {"rate", "countrate", "flux"}
 _ERROR_WORDS = {"err", "error", "errors", "sigma", "e"}
+_SHARE_WORDS, _EXPOSURE_WORDS = {"fracexp", "frac", "fraction"}, {"exposure", "exp", "livetime"}
 _HEADING_WORDS = 4  # More make a sentence.
 # A last time was cut off if it has this many decimals fewer than all of at least so many others.
 _LOST_PLACES, _OTHER_ROWS = 4, 10
@@ -43,8 +44,7 @@ class TimeList:
         step: The resolution to which the times were written.
         likely_weights: A column that looks like weights.
         epoch: The zero of the times, where the file states it.
-        binned: For a light curve: rows of its counts or rates, and of their errors or NaN.
-        is_rate: Whether those are rates.
+        binned: For a light curve: its columns, as `counted` takes them.
     """
 
     path: str
@@ -57,14 +57,19 @@ class TimeList:
     likely_weights: str | None = None
     single_precision: bool = False
     epoch: Epoch | None = None
-    binned: np.ndarray | None = None
-    is_rate: bool = False
+    binned: dict[str, np.ndarray] | None = None
 
 
 def names_time(heading: str) -> bool:
     """Whether a heading is that of a column of times."""
     words = _words(heading)
-    return bool(words & _TIME_WORDS) and not words & {"err", "error", "dead", "live"}
+    return bool(words & _TIME_WORDS) and not words & {
+        "err",
+        "error",
+        "dead",
+        "live",
+        *_EXPOSURE_WORDS,
+    }
 
 
 def time_column(path: str, headings: Sequence[str]) -> int:
@@ -90,8 +95,8 @@ def weight_column(path: str, headings: Sequence[str], name: str | None) -> int |
     raise no_such_column(path, name, headings)
 
 
-def binned_columns(headings: Sequence[str], time: int) -> tuple[list[int], bool]:
-    """Those of a light curve's counts and then their errors, if any; and whether they are rates."""
+def binned_columns(headings: Sequence[str], time: int) -> dict[str, int]:
+    """Those of a light curve, by the names that `counted` gives them. None for photons."""
     words = {n: _words(heading) for n, heading in enumerate(headings) if n != time}
     errors = [n for n, own in words.items() if own & _ERROR_WORDS and not own & _TIME_WORDS]
     rates = [
@@ -103,11 +108,20 @@ def binned_columns(headings: Sequence[str], time: int) -> tuple[list[int], bool]
         for n in counts + rates
         if n not in errors and not words[n] & {"back", "background", "bkg"}
     ]
-    return (values[:1] + errors[:1], values[0] in rates) if values else ([], False)
+    if not values:
+        return {}
+    found = {
+        "rate" if values[0] in rates else "counts": values,
+        "error": errors,
+        "share": [n for n, own in words.items() if own & _SHARE_WORDS and n not in errors],
+        "exposure": [n for n, own in words.items() if own & _EXPOSURE_WORDS or "live" in own],
+    }
+    return {name: columns[0] for name, columns in found.items() if columns}
 
 
-def _with_errors(columns: Sequence[np.ndarray]) -> np.ndarray | None:
-    return np.array([*columns, columns[0] * np.nan][:2]) if len(columns) else None
+def _other_columns(headings: Sequence[str], time: int, weights: int | None) -> dict[str, int]:
+    binned = binned_columns(headings, time)
+    return binned if weights is None or weights in binned.values() else {"weights": weights}
 
 
 def likely_weights(headings: Sequence[str]) -> str | None:
@@ -142,10 +156,9 @@ def read_text_list(path: str, weights: str | None) -> TimeList:
     sample = itertools.islice(read_rows(again, layout), SAMPLE_ROWS)
     decimal = decimal_mark((cell for _, cells in sample for cell in cells), layout)
     # These grow in place, where joining blocks at the end would hold the list twice.
-    binned, is_rate = binned_columns(layout.headings, at) if layout.headed else ([], False)
-    more = binned if weight_at is None or weight_at in binned else [weight_at]
+    more = _other_columns(layout.headings if layout.headed else [], at, weight_at)
     whole, fraction, rows, places, *others = (array(code) for code in "ddIb" + "d" * len(more))
-    for lines, cells in read_columns(layout, [at, *more]):
+    for lines, cells in read_columns(layout, [at, *more.values()]):
         parts = [lines, *split_numbers(path, lines, cells[0], decimal)]
         parts += [to_floats(path, lines, column, decimal) for column in cells[1:]]
         for column, part in zip((rows, whole, fraction, places, *others), parts, strict=True):
@@ -160,15 +173,15 @@ def read_text_list(path: str, weights: str | None) -> TimeList:
             "the comma may be a decimal mark. Add a header line that names the column `time`."
         )
     heading = layout.headings[at] if layout.headed else ""
+    read = dict(zip(more, map(np.asarray, others), strict=True))
     unit = TIME_UNIT.match(" ".join(layout.units))
     return TimeList(
         path=path,
         heading=f"{heading} ({unit[1]})" if unit else heading,
         whole=np.asarray(whole),
         fraction=np.asarray(fraction),
-        weights=None if more is binned else np.asarray(others[0]),
-        binned=_with_errors(list(map(np.asarray, others))) if more is binned else None,
-        is_rate=is_rate,
+        weights=read.pop("weights", None),
+        binned=read or None,
         rows=np.asarray(rows),
         step=10.0 ** -float(np.median(places)) if places else 0.0,
         likely_weights="2" if unnamed else likely_weights(layout.headings),
@@ -206,13 +219,12 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
             schema = file.schema_arrow
             time = schema.names[time_column(path, schema.names)]
             index = weight_column(path, schema.names, weights)
-            binned, is_rate = binned_columns(schema.names, schema.names.index(time))
-            more = binned if index is None or index in binned else [index]
-            names = [time, *(schema.names[n] for n in more)]
-            table = file.read(names, use_threads=False)
+            more = _other_columns(schema.names, schema.names.index(time), index)
+            names = {key: schema.names[n] for key, n in more.items()}
+            table = file.read([*{time, *names.values()}], use_threads=False)
         ours = json.loads((schema.metadata or {}).get(METADATA_KEY, "{}"))
         whole, fraction, step = _split(path, time, table[time])
-        others = [_floats(path, name, table[name]) for name in names[1:]]
+        read = {key: _floats(path, name, table[name]) for key, name in names.items()}
         unit = (schema.field(time).metadata or {}).get(b"unit", b"").decode()
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from error
@@ -223,9 +235,8 @@ def read_parquet_list(path: str, weights: str | None) -> TimeList:
         heading=f"{time} {unit}".strip(),
         whole=whole,
         fraction=fraction,
-        weights=None if more is binned else others[0],
-        binned=_with_errors(others) if more is binned else None,
-        is_rate=is_rate,
+        weights=read.pop("weights", None),
+        binned=read or None,
         rows=np.arange(1, len(whole) + 1, dtype=np.uint32),
         step=step,
         likely_weights=likely_weights(schema.names),

@@ -60,7 +60,7 @@ def read_rows(lines: Iterator[Line], layout: Layout, needed: int = 0) -> Iterato
     # The ATNF catalogue gives errors and references in columns without a heading.
     room = len(layout.headings) if "" in layout.headings[1 : layout.width] else layout.width
     lines = itertools.dropwhile(lambda line: line[0] < layout.start, lines)
-    for number, cells in split_lines(layout.path, lines, layout.separator, layout.numeric):
+    for number, cells in split_lines(layout.path, lines, layout.separator, layout.numeric, needed):
         if layout.headed and cells == layout.headings:  # Files joined end to end repeat it.
             continue
         if len(cells) < needed or any(cells[room:]):
@@ -68,7 +68,9 @@ def read_rows(lines: Iterator[Line], layout: Layout, needed: int = 0) -> Iterato
         yield number, cells
 
 
-def split_lines(path: str, lines: Iterator[Line], separator: str, numeric: bool) -> Iterator[Row]:
+def split_lines(
+    path: str, lines: Iterator[Line], separator: str, numeric: bool, needed: int = 0
+) -> Iterator[Row]:
     """The cells of each row that has any, with the number of its first line."""
     for number, line in lines:
         if len(line) > _LONGEST_ROW:
@@ -76,7 +78,9 @@ def split_lines(path: str, lines: Iterator[Line], separator: str, numeric: bool)
         if is_skipped(line, numeric):
             continue
         try:
-            cells = split(line, separator) if numeric else _split_text(line, separator, lines)
+            cells = (
+                split(line, separator, needed) if numeric else _split_text(line, separator, lines)
+            )
         except csv.Error as error:
             raise InputError(
                 f"{path}, line {number}: cannot be split into cells ({error}). "
@@ -92,8 +96,8 @@ def is_skipped(line: str, numeric: bool) -> bool:
     return bool(skipped) and not starts_with_error_cell(line)
 
 
-def split(line: str, separator: str) -> list[str]:
-    """The cells of a line of a numeric table, less a comment or empty cells at its end."""
+def split(line: str, separator: str, needed: int = 0) -> list[str]:
+    """The cells of a line of a numeric table, less a comment, or empty cells past the `needed`."""
     if "#" in line:
         line = re.sub(r"\s#.*", "", line)
     if separator == " ":
@@ -103,7 +107,7 @@ def split(line: str, separator: str) -> list[str]:
     else:
         cells = line.split(separator) if separator else [line]
     cells = [cell.strip().strip("'\u200b") for cell in cells]
-    while cells and not cells[-1]:
+    while len(cells) > needed and not cells[-1]:
         cells.pop()
     return cells
 

@@ -42,7 +42,7 @@ def photons_from(given: Any, weights: Any, good_times: Any, settings: PhotonSett
     if listing is not None and hasattr(listing, "countrate"):
         if weights is not None:
             raise InputError("weights: a light curve has counts, and takes no weights.")
-        found = replace(found, binned=np.array([listing.counts, listing.counts * np.nan], float))
+        found = replace(found, binned={"counts": np.asarray(listing.counts, float)})
     elif weights is not None:
         found = replace(found, weights=_weights(weights, found))
     energies = _energy_cut(listing, settings)

@@ -10,9 +10,15 @@ from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.events import intervals, sizes
 from spinsieve.events.archive import Index
 from spinsieve.events.clocks import Epoch
-from spinsieve.events.event_tables import EventTable, find_events, with_photons
+from spinsieve.events.event_tables import (
+    EventTable,
+    find_events,
+    is_named_for_photons,
+    with_photons,
+)
 from spinsieve.events.frames import frame_times
 from spinsieve.events.goodtime import OUTSIDE, GoodTimes, in_parts, is_gti, near_photons
+from spinsieve.events.light_curves import check_not_binned
 from spinsieve.events.notes import Notes
 from spinsieve.events.orbit import find_orbit
 from spinsieve.events.recorded import Events
@@ -112,9 +118,11 @@ def _read_table(
         notes.warn(path, each)
     events, extent = select(source, cuts, notes, already)
     extent = index.extent() if index else extent
+    if doubt:
+        notes.warn(path, doubt)
+    if not is_named_for_photons(source.table):
+        check_not_binned(path, events.time, "Name its column of counts COUNTS, or of rates RATE")
     if len(events):
-        if doubt:
-            notes.warn(path, doubt)
         sizes.check_span(path, events.time[-1] - events.time[0])
 
     def barycentre(time: np.ndarray) -> np.ndarray:

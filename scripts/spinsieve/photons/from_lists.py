@@ -9,7 +9,7 @@ from spinsieve.catalog.settings import PhotonSettings
 from spinsieve.errors import InputError
 from spinsieve.events import intervals
 from spinsieve.events.clocks import DAY_S, Clock
-from spinsieve.events.light_curves import bin_width, counted, uneven
+from spinsieve.events.light_curves import bin_width, check_not_binned, counted, uneven
 from spinsieve.events.missions import TIME_LIST
 from spinsieve.events.notes import Notes
 from spinsieve.events.recorded import Events, Part
@@ -21,7 +21,6 @@ from spinsieve.photons.cuts import ELSEWHERE, time_window
 MJD_RANGE = (40_000, 70_000)  # 1968 to 2050.
 _JD_RANGE = (2_440_000, 2_470_000)
 _FINEST_STEP_S = 1e-6
-_FEW, _MANY = 50, 10_000  # times, by which a grid is told from photons
 _UNUSED = ("emin_mev", "emax_mev", "emin_kev", "emax_kev", "radius_deg")
 _READERS = {"parquet": read_parquet_list, "npy": read_npy_list}
 
@@ -53,12 +52,9 @@ def events_of_list(found: TimeList, settings: PhotonSettings, notes: Notes) -> E
         notes.warn(path, f"is a list of times, to which {' and '.join(unused)} cannot apply")
     events = _events(found, settings, notes)
     if found.binned is not None:
-        events = _of_counts(events, found, *found.binned)
-    elif len(events) > _FEW and bin_width(events.time[:_MANY]):
-        raise InputError(
-            f"{path}: its times are evenly spaced, as the bins of a light curve are. Give a table "
-            "with the headings `time` and `counts`, or the times of the photons."
-        )
+        events = _of_counts(events, found.binned)
+    else:
+        check_not_binned(path, events.time, "Use the headings `time` and `counts`")
     if not events.dated and (settings.mjd_start, settings.mjd_stop) != (None, None):
         raise InputError(f"{path}: has no date to compare with mjd_start or mjd_stop. Set mjd_ref.")
     start, stop = time_window(settings, events.clock.epoch)
@@ -68,11 +64,11 @@ def events_of_list(found: TimeList, settings: PhotonSettings, notes: Notes) -> E
     return events.take(inside).in_order()
 
 
-def _of_counts(events: Events, found: TimeList, values: np.ndarray, errors: np.ndarray) -> Events:
+def _of_counts(events: Events, columns: dict[str, np.ndarray]) -> Events:
     """A photon for each count of a light curve."""
     if not (width := bin_width(events.time)):
-        raise uneven(found.path)
-    bins = counted(found.path, values, width, width if found.is_rate else 1.0, errors)
+        raise uneven(events.path)
+    bins = counted(events.path, columns, width)
     part = Part(good_times=bins.good_times(events.time), resolution_s=width)
     events = replace(events, clock=replace(events.clock, step_s=width), parts=(part,))
     return events.take(np.repeat(np.arange(len(events)), bins.counts))
@@ -118,11 +114,14 @@ def _is_mjd(found: TimeList, settings: PhotonSettings, notes: Notes) -> bool:
     seconds = bool(words & {"s", "sec", "secs", "second", "seconds", "met"} or found.epoch)
     days = bool(words & {"mjd", "bmjd", "d", "day", "days"})
     form = "seconds" if seconds else "mjd" if days else settings.time_format
+    julian = _JD_RANGE[0] < found.whole.min() <= found.whole.max() < _JD_RANGE[1]
     if form == "seconds" or (form is None and settings.mjd_ref):
+        if julian and not settings.time_format:
+            notes.warn(path, "is read as seconds. If it holds Julian dates, subtract 2400000.5")
         return False
     stray = (found.whole < MJD_RANGE[0]) | (found.whole > MJD_RANGE[1])
     if form is None:
-        if _JD_RANGE[0] < found.whole.min() <= found.whole.max() < _JD_RANGE[1]:
+        if julian:
             raise InputError(
                 f"{path}: its times look like Julian dates. Subtract 2400000.5 to give MJD, or "
                 "set time_format to seconds."

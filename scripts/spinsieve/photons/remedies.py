@@ -1,12 +1,14 @@
 """What to tell a user whose photons were all dropped, or cannot be barycentred."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from spinsieve.errors import InputError
 from spinsieve.events import goodtime, orbit
 from spinsieve.events.missions import Mission
 from spinsieve.events.notes import name_files
+from spinsieve.events.pointing import OUT_OF_VIEW
 from spinsieve.photons import cuts
+from spinsieve.photons.data import Observation
 
 _REMEDIES = {
     cuts.ELSEWHERE: "Check the position, radius_deg, mjd_start and mjd_stop",
@@ -19,8 +21,9 @@ _REMEDIES = {
 }
 
 
-def none_left(paths: Sequence[str], dropped: Mapping[str, int]) -> InputError:
+def none_left(paths: Sequence[str], info: Observation) -> InputError:
     """The error for a source without photons, from the counts of those dropped for each reason."""
+    dropped = info.dropped
     names, other_file = name_files(list(paths)), "Check that it is the right file"
     if not dropped:
         return InputError(f"{names}: holds no photons. {other_file}.")
@@ -28,7 +31,8 @@ def none_left(paths: Sequence[str], dropped: Mapping[str, int]) -> InputError:
     counts = ", ".join(f"{dropped[reason]:,} {reason}" for reason in reasons)
     # The commonest reason can be harmless: most of an all-sky file is always elsewhere.
     remedies = ". ".join(dict.fromkeys(_REMEDIES.get(reason, other_file) for reason in reasons))
-    return InputError(f"{names}: every photon was dropped: {counts}. {remedies}.")
+    doubts = "".join(f"\n{warning}" for warning in info.warnings if OUT_OF_VIEW in warning)
+    return InputError(f"{names}: every photon was dropped: {counts}. {remedies}.{doubts}")
 
 
 def no_orbit(path: str, mission: Mission) -> InputError:

@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from spinsieve.catalog.box import SearchBox
 from spinsieve.kernels.climbing import apart
 from spinsieve.kernels.direct import unit_weights
 from spinsieve.kernels.pairs import PairScan
@@ -161,7 +162,8 @@ class BaseEngine(ABC, Generic[AnyLayout]):
         return shortlist
 
     def _spectrum(self, nodes: Nodes) -> dict[str, float]:
-        box, best = self._layout.plan.box, dict[str, float]()
+        box: SearchBox = self._layout.plan.box
+        best: dict[str, float] = {}
         # Bands overlap, and the search of harmonic 2 then serves the first as well.
         harmonics = {*box.harmonics, *[1] * box.summed}
         for harmonic in sorted(harmonics) if len(nodes) else ():

@@ -16,7 +16,7 @@ MOST_ROWS = 25
 
 _MOST_REMARKS = 10
 _SLOWEST_HZ, _FASTEST_HZ, _STEEPEST = 1e-3, 720, -4e-10  # hold nearly all known pulsars
-_MOSTLY_KEPT = 0.8
+_MOSTLY_KEPT, _MOSTLY_LOST = 0.8, 0.5
 
 
 def cells(row: Candidate) -> list[str]:
@@ -29,13 +29,22 @@ def cells(row: Candidate) -> list[str]:
         str(row.harmonic),
         f"{row.power:.1f}",
         f"{row.log10_p_survey:.1f}",
-        "; ".join(filter(None, [row.flag or row.known_pulsar, orbit_of(row), row.note])),
+        "; ".join(
+            filter(None, [row.flag or row.known_pulsar, orbit_of(row), row.note or _net(row)])
+        ),
     ]
+
+
+def _net(row: Candidate) -> str:
+    """Why a large F may mean nothing."""
+    if row.significant or row.flag or not row.net_power < row.noise_level * row.power / 2:
+        return ""
+    return "gaps or flicker give most of its F"
 
 
 def orbit_of(row: Candidate) -> str:
     """Its orbit in a few words, if it has one."""
-    if not is_known(row.pb):
+    if not is_known(row.pb) or (row.binary and not row.significant):
         return ""
     pb, a1 = concise(row.pb, row.pb_error), concise(row.a1, row.a1_error)
     return f"pb {pb} d, a1 {a1} s, tasc {concise(row.tasc, row.tasc_error)}"
@@ -125,6 +134,8 @@ def _limit(source: Summary) -> list[str]:
 def advice(sources: Sequence[Summary]) -> list[str]:
     """For a survey without a detection: what known pulsars have that its boxes lack."""
     searched = [source for source in sources if is_known(source.f_min)]
+    if searched and all(source.kept_power < _MOSTLY_LOST for source in searched):
+        return ["The budget has cost most of the power: raise max_cpu_seconds, or narrow the box."]
     ways = {
         "lower f_min, or raise period_max, for slow X-ray pulsars": lambda s: s.f_min > _SLOWEST_HZ,
         f"raise f_max to {_FASTEST_HZ} for millisecond pulsars": lambda s: s.f_max < _FASTEST_HZ,

@@ -37,8 +37,8 @@ def forecast(survey: Survey) -> str:
         "Survey threshold": f"F > {2 * math.log(trials / survey.config['alpha']):.1f}",
         "CPU-hours": f"{(searching + around + once) / 3600:.3g}: {duration(searching)} searching, "
         f"and {duration(around)} to read photons and to run the jobs",
-        "Of that, once": f"{duration(once)} to fit about {sum(fits.values()):,.0f} strategies, unless they are "
-        f"cached{', and to compile' * (not is_compiled())}",
+        "Of that, once": f"{duration(once)} to fit about {sum(fits.values()):,.0f} strategies, "
+        f"unless they are cached{', and to compile' * (not is_compiled())}",
         "This machine": f"takes {scale:.2g} s for each second of strategy.max_cpu_seconds",
         "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
     }

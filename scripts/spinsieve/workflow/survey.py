@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from spinsieve.catalog.box import SearchBox
+from spinsieve.catalog.config import check_config
 from spinsieve.catalog.faults import raise_faults
 from spinsieve.catalog.settings import PhotonSettings, StrategySettings
 from spinsieve.catalog.sources import load_survey
@@ -53,7 +54,7 @@ class Survey:
     """
 
     def __init__(self, user: Mapping[str, Any], require_events: bool = True) -> None:
-        self.demo = not user.get("catalog")
+        self.demo = not check_config(user)[0]["catalog"]
         if self.demo:
             user = {**user, "events": [str(p) for p in DEMO.events], "orbit": str(DEMO.orbit)}
         self.config, sources = load_survey(user, DEMO_CATALOG, require_events=require_events)
