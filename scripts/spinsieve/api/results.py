@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.catalog.sources import source_id
@@ -24,11 +23,12 @@ from spinsieve.survey.results import Folder, Merged, SourceStore, file_stem
 from spinsieve.survey.source_result import MISSING, SourceResult, write_result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _TABLES = ("candidates", "sources")
 
-Choice: TypeAlias = int | str | pd.Series | None
+Choice: TypeAlias = "int | str | pd.Series | None"
 
 
 @dataclass(frozen=True)
@@ -58,17 +58,17 @@ class Results:
         self._merged, self._store = merged, store
 
     @cached_property
-    def candidates(self) -> pd.DataFrame:
+    def candidates(self) -> "pd.DataFrame":
         """The columns of `candidates.parquet`, best first, significant or not."""
         return self._merged.tables()[0].to_pandas()
 
     @property
-    def detections(self) -> pd.DataFrame:
+    def detections(self) -> "pd.DataFrame":
         """The rows of `candidates` that are significant."""
         return self.candidates[self.candidates.significant]
 
     @cached_property
-    def sources(self) -> pd.DataFrame:
+    def sources(self) -> "pd.DataFrame":
         """The columns of `sources.parquet`, with each source's upper limit and warnings."""
         return self._merged.tables()[1].to_pandas()
 
@@ -143,6 +143,8 @@ class Results:
                 temporary.write_bytes(to_png(self.plot(merged.candidates.index(row))))
 
     def _row(self, candidate: Choice) -> Candidate:
+        import pandas as pd
+
         rows = self._merged.candidates
         if isinstance(candidate, pd.Series):
             key = candidate.get("source"), candidate.get("rank")

@@ -28,7 +28,7 @@ def _sorted_pairs(
     A pair is one word, so that millions pass through the cache quickly: 24 bits for each photon,
     8 for the place within the cell, and 8 for the taper, which falls from 1 by `slope` a cell.
     """
-    starts = cursor = np.zeros(size // 2 + 2, np.int64)
+    starts, cursor = np.zeros(size // 2 + 2, np.int64), np.zeros(size // 2 + 2, np.int64)
     pairs = np.empty(0, np.int64)
     for filling in (False, True):
         for later in range(len(firsts)):
@@ -46,9 +46,10 @@ def _sorted_pairs(
                 else:
                     starts[cell + 1] += 1
         if not filling:
-            starts = np.cumsum(starts)
-            cursor, pairs = starts.copy(), np.empty(starts[-1], np.int64)
-    return pairs.view(np.uint64), starts[: np.searchsorted(starts, starts[-1]) + 1]
+            for cell in range(1, len(starts)):
+                cursor[cell] = starts[cell] = starts[cell] + starts[cell - 1]
+            pairs = np.empty(starts[-1], np.int64)
+    return pairs, starts
 
 
 @kernel
@@ -134,7 +135,8 @@ class PairScan:
         self._basis, self._weights = basis, weights
         self._step, self._size, self._bins = step, size, bins
         position, slope = basis[:, 0] * (step * size), 1 / (length * step * size)
-        self._pairs, self._starts = _sorted_pairs(position, firsts, slope, size)
+        pairs, starts = _sorted_pairs(position, firsts, slope, size)
+        self._pairs, self._starts = pairs.view(np.uint64), starts[: starts.argmax() + 1]
         outputs = (2 * order(size // 2)[:, None] + [0, 1]).ravel()
         self._scale = (1 / gain(size, bins)).astype(np.float32)[outputs]
         self._bin_of = ((outputs + bins // 2) % size).astype(np.float32)

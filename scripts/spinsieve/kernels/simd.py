@@ -7,7 +7,7 @@ count elements of the flattened array, and nothing is bounds-checked.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import extending, njit, types
@@ -28,7 +28,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     folder, before = kernel_folder(), settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)  # Numba reads it now, so others' functions are not moved
     try:
-        return njit(cache=bool(folder), nogil=True, error_model="numpy")(function)
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Any, njit)(cache=bool(folder), **options)(function)
     finally:
         settings.CACHE_DIR = before
 

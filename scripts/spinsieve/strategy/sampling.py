@@ -13,6 +13,7 @@ from spinsieve.periodicity.window import LagWindow
 
 _QUANTILES = 4096
 _KNOTS = 4096
+_UNIFORM = ((np.arange(_QUANTILES) + 0.5) / _QUANTILES).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ class PathSampler:
             self._lags,
             layer,
             _von_mises_quantiles(strength),
+            _UNIFORM,
+            np.empty((self._closes[layer].sum() + 1) * LANES, np.float32),
             self._tables,
             self._knot_scale,
             np.uint64(rng.integers(2**63)),
@@ -159,6 +162,8 @@ def _simulate(
     lags: np.ndarray,
     tilted: int,
     quantiles: np.ndarray,
+    uniform: np.ndarray,
+    means: np.ndarray,
     tables: np.ndarray,
     knot_scale: np.ndarray,
     state: np.uint64,
@@ -167,11 +172,10 @@ def _simulate(
     over blocks of each tabulated function."""
     layers, n, axes = turns.shape
     power = np.zeros((layers, len(offsets) * LANES), np.float32)
-    windowed, z = np.zeros_like(power), np.empty((n, 2, LANES), np.float32)
+    windowed = np.zeros((layers, len(offsets) * LANES), np.float32)
+    z = np.empty((n, 2, LANES), np.float32)
     logs = np.zeros((layers, len(offsets) * LANES, LANES), np.float32)
-    uniform = ((np.arange(_QUANTILES) + 0.5) / _QUANTILES).astype(np.float32)
     phases = np.empty(n * LANES, np.float32)
-    means = np.empty((closes[tilted].sum() + 1) * LANES, np.float32)
     knots = np.empty((n, LANES), np.float32)
     zero = splat(np.float32(0))
     for batch in range(len(offsets)):

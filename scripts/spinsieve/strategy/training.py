@@ -15,6 +15,7 @@ from scipy.special import i0e, i1e
 from sklearn import config_context
 from sklearn.isotonic import isotonic_regression
 
+from spinsieve.files.caches import is_compiled
 from spinsieve.hierarchy.fitting import Fitter, distinct
 from spinsieve.hierarchy.strategy import (
     Hierarchy,
@@ -25,6 +26,7 @@ from spinsieve.hierarchy.strategy import (
     mixture_weights,
     reaches_leaf,
 )
+from spinsieve.kernels.warming import warm
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.spacing import FAMILY_SIZE
 from spinsieve.periodicity.templates import GATE
@@ -48,6 +50,8 @@ def fit_family(shape: Shape) -> dict[str, Any]:
     `starts`: for each sensible first layer, the work below one of its nodes, and the share `kept`
     of signals of each `power`. A start with a rule of its own is by a lag window.
     """
+    if not is_compiled("paths"):
+        warm("tracks")  # in place of waiting for the process that compiles those
     warm_sampler()
     trainer = Trainer(shape)
     if shape.paper_price is None:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from spinsieve.events.directions import direction, separation
 
@@ -17,33 +16,33 @@ _SIDEBANDS_HZ = 6e-4  # three lines of a low orbit
 _MAX_HARMONIC = 20
 
 
-def flag_listed(rows: pd.DataFrame, frequencies: Sequence[float | Sequence[float]]) -> None:
+def flag_listed(rows: np.recarray, frequencies: Sequence[float | Sequence[float]]) -> None:
     """Flag rows whose spin or signal is at a listed frequency, which barycentring has smeared."""
     for listed in frequencies:
         low, high = listed if isinstance(listed, Sequence) else (listed, listed)
         for f in (rows.f, rows.f * rows.harmonic):
             slack = 2 / rows.span_s + _DOPPLER * f
-            rows.loc[(rows.flag == "") & f.between(low - slack, high + slack), "flag"] = LISTED
+            rows.flag[(rows.flag == "") & (low - slack <= f) & (f <= high + slack)] = LISTED
 
 
-def flag_neighbours(rows: pd.DataFrame, level: float) -> None:
+def flag_neighbours(rows: np.recarray, level: float) -> None:
     """Give each pulsar to the source where it is strongest, and flag it in the others.
 
     `rows` are best first. Two rows at one position are the same source searched twice on purpose,
     and rows that share no time or mission have no photons in common, so neither are neighbours.
     """
-    towards = direction(rows.ra.to_numpy(), rows.dec.to_numpy())
-    clear = (rows.flag == "").to_numpy().copy()
+    towards = direction(rows.ra, rows.dec)
+    clear = rows.flag == ""
     for index in np.flatnonzero(rows.log10_p_survey <= level):
         if not clear[index]:
             continue
-        parent, apart = rows.iloc[index], separation(towards, towards[:, index])
+        parent, apart = rows[index], separation(towards, towards[:, index])
         close = clear & (apart > _SAME_PLACE_DEG) & (apart < _REACH_DEG)
         near = np.flatnonzero(close & (np.arange(len(rows)) > index))
-        others = rows.iloc[near]
+        others = rows[near].view(np.recarray)
         wait = (others.epoch_mjd - parent.epoch_mjd) * 86400
         shared = (others.source != parent.source) & (others.mission == parent.mission)
-        shared &= wait.abs() < (others.span_s + parent.span_s) / 2
+        shared &= np.abs(wait) < (others.span_s + parent.span_s) / 2
 
         # In half turns of the parent, as it may itself have been named at twice its spin.
         spin, signal = parent.f + parent.fdot * wait, others.f * others.harmonic
@@ -51,6 +50,6 @@ def flag_neighbours(rows: pd.DataFrame, level: float) -> None:
         slack = signal * _DOPPLER * np.radians(apart[near]) + 2 / others.span_s
         slack += 3 * np.hypot(others.f_error * others.harmonic, parent.f_error * multiple)
         slack += np.minimum(_SIDEBANDS_HZ, 1e-3 * signal)
-        echoes = near[shared & ((signal - multiple * spin).abs() <= slack)]
-        rows.loc[rows.index[echoes], "flag"] = NEIGHBOUR + parent.source
+        echoes = near[shared & (np.abs(signal - multiple * spin) <= slack)]
+        rows.flag[echoes] = NEIGHBOUR + parent.source
         clear[echoes] = False

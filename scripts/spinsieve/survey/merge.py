@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.upper_limits import withheld
@@ -18,7 +17,8 @@ from spinsieve.survey.known import match_known
 from spinsieve.survey.results import Merged
 from spinsieve.survey.source_result import SourceResult, Summary
 
-_FOR_FLAGS = ("source", "f", "f_error", "fdot", "epoch_mjd", "ra", "dec", "harmonic", "flag")
+_FOR_FLAGS = ("source", "flag", "f", "f_error", "fdot", "epoch_mjd", "ra", "dec", "harmonic")
+_TEXTS = ("source", "flag", "mission")
 
 
 def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
@@ -30,12 +30,13 @@ def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
     )
     chances = np.minimum([row.log10_p_single + math.log10(max(total, 1)) for row in rows], 0)
 
-    frame = pd.DataFrame({name: [getattr(row, name) for row in rows] for name in _FOR_FLAGS})
-    frame["span_s"] = [sources[row.source].span_s for row in rows]
-    frame["mission"], frame["log10_p_survey"] = (
-        [sources[row.source].mission for row in rows],
-        chances,
-    )
+    columns = {name: [getattr(row, name) for row in rows] for name in _FOR_FLAGS}
+    for name in ("span_s", "mission"):
+        columns[name] = [getattr(sources[row.source], name) for row in rows]
+    columns["log10_p_survey"] = chances.tolist()
+    # Not a DataFrame, as importing pandas would take a tenth of a short search.
+    kinds = [(name, object if name in _TEXTS else float) for name in columns]
+    frame = np.array([*zip(*columns.values(), strict=True)], kinds).view(np.recarray)
     if rows:
         flag_listed(frame, settings.frequencies)
         flag_neighbours(frame, level)
