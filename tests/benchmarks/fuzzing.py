@@ -51,6 +51,7 @@ SEEDS = {
         "time (s),w\n" + "".join(f"{t**1.5:.6f},0.{t}\n" for t in range(1, 30)),
         "# MJD\n" + "".join(f"{55000 + t**1.5 / 999:.12f}\n" for t in range(1, 30)),
         "time\trate\terror\n" + "".join(f"{t / 2}\t{2 * (t % 3)}\t1\n" for t in range(1, 30)),
+        "time,rate,exposure\n" + "".join(f"{t},{2 * (t % 3) or ''},0.5\n" for t in range(1, 30)),
     ],
 }
 

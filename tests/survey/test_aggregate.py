@@ -69,6 +69,12 @@ def test_a_pulsar_goes_to_the_source_where_it_is_strongest(tmp_path):
     assert set(rows[~rows.significant].flag) == {"neighbour of home"}
 
 
+@pytest.mark.parametrize(("power", "doubted"), [(184, True), (150, False)])
+def test_a_pulsar_that_is_about_as_strong_in_a_neighbour_says_so(tmp_path, power, doubted):
+    rows = merged(tmp_path, {"a": (0, 28.168547, 202), "b": (0.9, 28.16852, power)})
+    assert ("may belong to b" in rows.note["a"]) == doubted
+
+
 def test_listed_frequencies_are_flagged(tmp_path):
     sources = {"a": (0, 50.003, 90), "b": (20, 59.95, 90), "c": (40, 50.1, 90)}
     rows = merged(tmp_path, sources, [50, [59.9, 60.1]])

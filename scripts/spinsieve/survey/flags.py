@@ -14,6 +14,7 @@ _SAME_PLACE_DEG = 1 / 3600
 _DOPPLER = 1.1e-4  # the Earth's speed over that of light
 _SIDEBANDS_HZ = 6e-4  # three lines of a low orbit
 _MAX_HARMONIC = 20
+_AS_STRONG = 1.5  # in units of the chance difference between two sources
 
 
 def flag_listed(rows: np.recarray, frequencies: Sequence[float | Sequence[float]]) -> None:
@@ -53,3 +54,8 @@ def flag_neighbours(rows: np.recarray, level: float) -> None:
         echoes = near[shared & (np.abs(signal - multiple * spin) <= slack)]
         rows.flag[echoes] = NEIGHBOUR + parent.source
         clear[echoes] = False
+        # Both see many of the same photons, so their F differ by chance by about its root.
+        behind = 2 * np.log(10) * (rows.log10_p_survey[echoes] - parent.log10_p_survey)
+        for rival in echoes[behind < _AS_STRONG * np.sqrt(parent.power)][:1]:
+            doubt = f"it may belong to {rows.source[rival]}, where it is about as strong"
+            rows.note[index] = "; ".join(filter(None, [parent.note, doubt]))

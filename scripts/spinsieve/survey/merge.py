@@ -17,8 +17,8 @@ from spinsieve.survey.known import match_known
 from spinsieve.survey.results import Merged
 from spinsieve.survey.source_result import SourceResult, Summary
 
-_FOR_FLAGS = ("source", "flag", "f", "f_error", "fdot", "epoch_mjd", "ra", "dec", "harmonic")
-_TEXTS = ("source", "flag", "mission")
+_TEXTS = ("source", "flag", "note", "mission")
+_FOR_FLAGS = (*_TEXTS[:3], "f", "f_error", "fdot", "epoch_mjd", "ra", "dec", "harmonic", "power")
 
 
 def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
@@ -46,12 +46,15 @@ def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
         replace(
             row,
             flag=flag,
+            note=note,
             log10_p_survey=chance,
             sigma_survey=trials.sigma(chance),
             significant=chance <= level and not flag,
             known_pulsar=pulsar,
         )
-        for row, flag, chance, pulsar in zip(rows, frame.flag, chances.tolist(), known, strict=True)
+        for row, flag, note, chance, pulsar in zip(
+            rows, frame.flag, frame.note, chances.tolist(), known, strict=True
+        )
     ]
 
     threshold, strong = trials.threshold(max(total, 1), settings.alpha), defaultdict(list)
