@@ -207,3 +207,9 @@ def test_points_are_kept_apart_as_by_the_twin():
     assert 5 < len(taken) < len(places)
     assert apart(places, 200).tolist() == taken
     assert apart(places, 5).tolist() == taken[:5]
+
+
+def test_the_padded_series_is_the_plain_sum():
+    values = np.random.default_rng(0).normal(size=(3, 20, 2)) @ [1, 1j]
+    twin = values @ np.exp(2j * np.pi * np.outer(np.arange(20), np.arange(64)) / 64)
+    np.testing.assert_allclose(fft.padded_series(values, 64), twin, atol=1e-5)

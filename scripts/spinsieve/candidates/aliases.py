@@ -12,6 +12,7 @@ import numpy as np
 
 from spinsieve.candidates.fold import H_HARMONICS, h_of
 from spinsieve.candidates.refine import Climber
+from spinsieve.kernels.fft import padded_series
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise import orbit
 from spinsieve.noise.model import NoiseModel
@@ -145,7 +146,7 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
     bent = sums * np.exp(1j * np.pi * np.outer(drifts, time**2))
     size = _STEPS * bins
     steps = np.arange(-size // 4, size // 4 + 1)
-    powers = model.power_of(np.fft.ifft(bent, size, norm="forward")[:, steps])
+    powers = model.power_of(padded_series(bent, size)[:, steps].astype(complex))
     powers /= level * np.sinc(steps / size) ** 2
 
     # The map's steps lose up to a tenth of a peak.

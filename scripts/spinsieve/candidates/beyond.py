@@ -12,6 +12,7 @@ import numpy as np
 from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.upper_limits import effective_photons
 from spinsieve.catalog.box import SearchBox
+from spinsieve.kernels.fft import padded_series
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.shortlist import Peak
@@ -23,6 +24,7 @@ SURE = 40.0
 _MOST_DRIFT = 2e-9  # Hz/s; the Crab's fifth harmonic has less
 _MOST_CELLS = 1000  # of 1/T^2; this bounds the time taken
 _MOST_SWEEP = 1 / 8  # the share of the frequency that a drift may cross; beyond, the noise differs
+_AT_ONCE = 16  # drifts
 
 
 def followed(
@@ -59,14 +61,18 @@ def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
     """The offsets in 1/T and 1/T^2, at the middle of the data, that give most power; and that F."""
     size = len(binned)
     bend = ((np.arange(size) + 0.5) / size - 0.5) ** 2 / 2
-    best = []
+    best, drifts = [], np.arange(-cells, cells, 2.0)
     bent, onward = binned * np.exp(-2j * np.pi * cells * bend), np.exp(4j * np.pi * bend)
-    for drift in np.arange(-cells, cells, 2.0):
-        reach = int(abs(drift)) + 4  # in steps of half a cycle
-        near = np.arange(-reach, reach + 1)
-        sizes = np.abs(np.fft.ifft(bent, 2 * size, norm="forward")[near])
-        best.append((near[sizes.argmax()] / 2, drift, 2 * sizes.max() ** 2))
-        bent *= onward
+    for some in np.array_split(drifts, math.ceil(len(drifts) / _AT_ONCE)):
+        rows = np.empty((len(some), size), complex)
+        for row in rows:
+            row[:] = bent
+            bent *= onward
+        reaches = np.abs(some).astype(int) + 4  # in steps of half a cycle
+        near = np.arange(-reaches.max(), reaches.max() + 1)
+        sizes = np.abs(padded_series(rows, 2 * size)[:, near]) * (np.abs(near) <= reaches[:, None])
+        at, step = np.unravel_index(sizes.argmax(), sizes.shape)
+        best.append((near[step] / 2, some[at], 2 * float(sizes.max()) ** 2))
     return max(best, key=lambda row: row[-1])
 
 

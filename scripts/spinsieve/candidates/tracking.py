@@ -12,6 +12,7 @@ import numpy as np
 
 from spinsieve.candidates.aliases import PLAUSIBLE, alias_reach
 from spinsieve.events.intervals import merge
+from spinsieve.kernels.fft import padded_series
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.kernels.tracks import likeliest_track, log_sum_of_tracks
 from spinsieve.noise.model import NoiseModel
@@ -160,9 +161,7 @@ def furthest_alias(model: NoiseModel, point: np.ndarray, track: Track) -> float:
     sums = binned_sums(turns, model.weights, 1, rows).reshape(blocks, bins)
     masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][rows[::bins]])
     steps = np.arange(-bins, bins + 1)
-    spectra = (
-        np.abs(np.fft.ifft(sums.astype(np.complex64), 4 * bins, norm="forward")[:, steps]) ** 2
-    )
+    spectra = np.abs(padded_series(sums, 4 * bins)[:, steps]) ** 2
     powers = 2 / np.maximum(masses, 1e-9 * masses.max()) @ spectra / track.level
     powers = (powers - 2 * np.count_nonzero(masses)) / np.sinc(steps / (4 * bins)) ** 2
     # The track was chosen for its own noise, which gives it about 1 in each block.
@@ -183,7 +182,7 @@ def _spectra(sums: np.ndarray, masses: np.ndarray, half: int) -> tuple[np.ndarra
     """F and its noise level, by block and offset, `half` steps to each side. F is NaN in gaps."""
     used, chunk = masses > 1e-9 * masses.max(), 4 * _NOISE_STEPS
     chunks = 2 * math.ceil((half + 1) / chunk - 0.5) + 1
-    spectra = np.fft.ifft(sums[:, used].astype(np.complex64), 2 * sums.shape[2], norm="forward")
+    spectra = padded_series(sums[:, used], 2 * sums.shape[2])
     steps = np.arange(chunks * chunk) - chunks * chunk // 2
     found = np.abs(spectra.take(steps, axis=2, mode="wrap")).min(axis=0) ** 2 * (
         2 / masses[used, None]

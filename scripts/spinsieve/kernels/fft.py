@@ -117,3 +117,13 @@ def complex_series(grid: np.ndarray, cells: int, table: np.ndarray) -> None:
                     a, b = load(grid, part), load(grid, part + CELL)
                     store(grid, part, a + b)
                     store(grid, part + CELL, a - b)
+
+
+def padded_series(values: np.ndarray, size: int) -> np.ndarray:
+    """Σ_j values_j exp(2πi jk / size) along the last axis, in single precision.
+
+    NumPy's own padding and scaling would take five times as long as its transform.
+    """
+    padded = np.zeros((*values.shape[:-1], size), np.complex64)
+    padded[..., : values.shape[-1]] = size * values
+    return np.fft.ifft(padded, out=padded)

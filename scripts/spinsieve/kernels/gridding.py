@@ -17,17 +17,20 @@ def taps() -> np.ndarray:
     return (window / window.max()).astype(np.float32)
 
 
-@cache
 def gain(size: int, bins: int) -> np.ndarray:
     """By how much the window scales each output of an FFT of `size`.
 
     The `bins` outputs around zero frequency are usable. The others are given as NaN.
     """
     index = np.fft.fftfreq(size, 1 / size)
-    knots = np.linspace(0, 0.5, 257)
-    transform = np.cos(2 * np.pi * np.outer(knots, _tap_distances())) @ taps().ravel() / FRACTIONS
     usable = (index >= -(bins // 2)) & (index < bins - bins // 2)
-    return np.where(usable, np.interp(np.abs(index) / size, knots, transform), np.nan)
+    return np.where(usable, np.interp(np.abs(index) / size, *_transform()), np.nan)
+
+
+@cache
+def _transform() -> tuple[np.ndarray, np.ndarray]:
+    knots = np.linspace(0, 0.5, 257)
+    return knots, np.cos(2 * np.pi * np.outer(knots, _tap_distances())) @ taps().ravel() / FRACTIONS
 
 
 def _tap_distances() -> np.ndarray:

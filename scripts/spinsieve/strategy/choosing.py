@@ -120,7 +120,8 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
             nodes, kept = [0.0] * len(tree.blocks), [0.0] * len(seconds[0].kept)
             seconds.append(replace(seconds[0], cpu_seconds=fixed, nodes=nodes, kept=kept))
         plans = for_real_shapes(plans, priced((1,)), seconds, sums, fixed)
-    plans = [replace(plan, thinned=not isinstance(rows, slice)) for plan in plans]
+    if not isinstance(rows, slice):
+        plans = [replace(plan, thinned=True) for plan in plans]
     affordable = sorted(
         (plan for plan in plans if plan.cpu_seconds <= budget), key=lambda plan: plan.cpu_seconds
     )
