@@ -10,9 +10,12 @@ import unsteady_sources as sources
 from eventfiles import offline_pint, read
 from searching import CACHE, binomial_bound, even_times, flickering_times, photons_at, settings
 from spinsieve.candidates import fold
-from spinsieve.candidates.finding import find
+from spinsieve.candidates.finding import find, noise_models
+from spinsieve.candidates.unsteady import Course
 from spinsieve.catalog.box import SearchBox
 from spinsieve.kernels.tracks import chunk_peaks, likeliest_track, log_sum_of_tracks
+from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.timing import Timing
 from spinsieve.periodicity.trials import log10_p
 from spinsieve.report.candidate_plots import candidate_figure
 from spinsieve.shipped import ROOT
@@ -234,3 +237,12 @@ def test_cen_x_3_comes_and_goes(data_dir):
     (row,) = detections(photons, replace(BOX, f_min=0.1, f_max=1))
     assert 0.208 < row.f < 0.209
     assert row.log10_p_single < log10_p(200)
+
+
+def test_a_glitch_cannot_put_the_photons_out_of_order():
+    photons = photons_at(np.linspace(0, 1000, 1001))
+    (model,) = noise_models(photons, Space.of(photons, BOX))
+    timing = Timing((0.0,) * 4, ((0.5, -21.0, 0.0, 0.0),), 1.0, ())
+    steadied = Course(99.0, timing=timing, f=2.0).steadied(model)
+    assert (np.diff(steadied.space.time) >= 0).all()
+    assert np.count_nonzero(steadied.weights == 0) == 10

@@ -72,7 +72,7 @@ def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
         near = np.arange(-reaches.max(), reaches.max() + 1)
         sizes = np.abs(padded_series(rows, 2 * size)[:, near]) * (np.abs(near) <= reaches[:, None])
         at, step = np.unravel_index(sizes.argmax(), sizes.shape)
-        best.append((near[step] / 2, some[at], 2 * float(sizes.max()) ** 2))
+        best.append((int(near[step]) / 2, float(some[at]), 2 * float(sizes.max()) ** 2))
     return max(best, key=lambda row: row[-1])
 
 

@@ -54,7 +54,11 @@ class Course:
         model = outside(model, self.noisy)
         space, exposure = model.space, model.view.exposure
         basis = space.basis.copy()
-        basis[:, F] += self.timing.turns(space.time) / self.f
+        clock = space.time + self.timing.turns(space.time) / self.f
+        # A glitch can set that clock back. The photons until it has caught up are left out.
+        basis[:, F] = np.maximum.accumulate(clock)
+        if (behind := basis[:, F] > clock).any():
+            model = model.reweighted(model.weights * ~behind)
         inner = (exposure.edges - space.origin).clip(space.time[0], space.time[-1])
         edges = np.maximum.accumulate(exposure.edges + self.timing.turns(inner) / self.f)
         view = replace(model.view, exposure=Exposure(edges, exposure.share))
