@@ -1,4 +1,4 @@
-"""Searches over orbits: binaries.py j0613 | accreting [blind] | noise [SETS] | errors [PULSARS]"""
+"""Searches over orbits: binaries.py j0613 | accreting [blind] | noise | kept | errors [COUNT]"""
 
 import sys
 import time
@@ -131,20 +131,32 @@ def noise(sets=167):
         print(f"{name}: {with_error(alarms, int(sets))}; {cpu}", flush=True)
 
 
+def kept(trials=400):
+    """Of the pulsars that an exhaustive search finds, in boxes that outgrow their budget."""
+    for name, (box, count, span, visible) in SMALL.items():
+        rng = np.random.default_rng(1)
+        photons = photons_at(Binary.within(box, rng, span).times(rng, count, span, 0, visible))
+        wide = {**box, "f_max": box["f_min"] + 30 * (box["f_max"] - box["f_min"])}
+        for drift in (0, -100 / span**2):
+            wide["fdot_min"] = box["fdot_min"] + drift
+            plan = plan_for(photons, wide, max_cpu_seconds=8).plan
+            power = max(plan.threshold, weakest_kept(plan, 0.6))
+            tried = injection.run_trials(
+                photons, plan, np.sqrt(2 * power / count), sinusoid, int(trials)
+            )
+            strong = [trial for trial in tried if trial.power >= plan.threshold]
+            found = with_error(sum(trial.found >= plan.threshold for trial in strong), len(strong))
+            planned = np.mean([plan.kept_at(trial.single) for trial in strong])
+            print(
+                f"{name}, F = {power:.0f} for {plan.threshold:.0f}: {found}, {planned:.3f} planned"
+            )
+
+
 def errors(pulsars=60):
     for name, (box, count, span, visible) in SMALL.items():
         rng, misses, single = np.random.default_rng(1), [], 0
         photons = photons_at(Binary.within(box, rng, span).times(rng, count, span, 0, visible))
         plan = plan_for(photons, box).plan
-        wide = {**box, "f_max": box["f_min"] + 30 * (box["f_max"] - box["f_min"])}
-        for each in (plan, plan_for(photons, wide, max_cpu_seconds=8).plan):
-            power = max(each.threshold, weakest_kept(each, 0.6))
-            fraction = np.sqrt(2 * power / count)
-            trials = injection.run_trials(photons, each, fraction, sinusoid, 400)
-            found = sum(trial.found >= each.threshold for trial in trials)
-            predicted = injection.predicted_share(photons, each, fraction, sinusoid)
-            shares = f"{with_error(found, len(trials))} found, {predicted:.3f} predicted"
-            print(f"{name}, F = {power:.0f} for a threshold of {each.threshold:.0f}: {shares}")
         for _ in range(int(pulsars)):
             pulsar = Binary.within(box, rng, span)
             times = pulsar.times(rng, count, span, rng.uniform(110, 300), visible, 20)
@@ -152,11 +164,11 @@ def errors(pulsars=60):
             single += len(rows) == 1
             misses += [list(pulsar.misses(row).values()) for row in rows[:1] if row.a1 > 0]
         misses = np.abs(misses)
-        print(f"  one row for {single} of {pulsars}; {len(misses)} with an orbit")
+        print(f"{name}: one row for {single} of {pulsars}; {len(misses)} with an orbit")
         for sigmas in (1, 4):
             print(f"  f, pb, a1, tasc within {sigmas}:", (misses < sigmas).mean(axis=0).round(2))
 
 
-{"j0613": j0613, "accreting": accreting, "noise": noise, "errors": errors}[sys.argv[1]](
-    *sys.argv[2:]
-)
+{"j0613": j0613, "accreting": accreting, "noise": noise, "kept": kept, "errors": errors}[
+    sys.argv[1]
+](*sys.argv[2:])
