@@ -283,6 +283,13 @@ def test_ephemerides_that_fuzzing_found_are_refused(tmp_path, text):
         READERS["par"][0](tmp_path / "a.par")
 
 
+@pytest.mark.parametrize("text", ["time\n1.5\n{}\n", "name,ra,dec,mjd_ref\nA,1,2,{}\n"], ids="ab")
+def test_an_absurd_exponent_is_refused(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text.format(f"1e-{'9' * 30}"))
+    with pytest.raises(InputError, match=r"a\.csv.*not a number"):
+        READERS["text"][0 if "name" in text else 2](tmp_path / "a.csv")
+
+
 def test_an_absurd_energy_gives_a_finite_weight(tmp_path):
     sky = {
         "RA": 83.6 + 0 * TIMES,
