@@ -290,6 +290,17 @@ def test_an_absurd_exponent_is_refused(tmp_path, text):
         READERS["text"][0 if "name" in text else 2](tmp_path / "a.csv")
 
 
+def test_a_wrong_unit_is_parsed_once_and_not_for_each_row(tmp_path, monkeypatch):
+    from astropy import units
+
+    parse, asked = units.Unit, []
+    monkeypatch.setattr(units, "Unit", lambda text: asked.append(text) or parse(text))
+    (tmp_path / "a.csv").write_text(f"name,ra (ells),dec\nA,1,2\nB,1,2\nC,1,{'9' * 9000}x\n")
+    with pytest.raises(InputError, match=r"(?s)unit 'ells'.*not a number"):
+        READERS["text"][0](tmp_path / "a.csv")
+    assert asked == ["ells"]
+
+
 def test_an_absurd_energy_gives_a_finite_weight(tmp_path):
     sky = {
         "RA": 83.6 + 0 * TIMES,

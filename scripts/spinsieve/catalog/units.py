@@ -18,9 +18,16 @@ def read_number(cell: str, column: Column, table: Table, unit: str) -> float:
     return float(plain_number(cell, table.decimal)) * scale(column.unit, unit)
 
 
-@functools.cache
 def scale(stated: str, wanted: str) -> float:
     """The factor from the unit `stated`, which may be blank, to the unit `wanted`."""
+    if (factor := _factor(stated, wanted)) is None:
+        raise ValueError(f"its unit {stated!r} is not one of {wanted}. Give it in {wanted}.")
+    return factor
+
+
+@functools.cache
+def _factor(stated: str, wanted: str) -> float | None:
+    """A failure is remembered too, as astropy takes milliseconds over it, and each row asks."""
     stated = _SPELLINGS.get(stated, stated)
     if stated in ("", wanted):
         return 1.0
@@ -30,7 +37,5 @@ def scale(stated: str, wanted: str) -> float:
 
     try:
         return float(units.Unit(stated).to(wanted))
-    except (ValueError, TypeError) as error:
-        raise ValueError(
-            f"its unit {stated!r} is not one of {wanted}. Give it in {wanted}."
-        ) from error
+    except (ValueError, TypeError):
+        return None

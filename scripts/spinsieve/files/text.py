@@ -24,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0{0,3}\d{1,3})?")
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?0{0,3}\d{1,3})?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([\s,.'\u2019])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 
