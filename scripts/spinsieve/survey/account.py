@@ -64,10 +64,10 @@ def remarks(merged: Merged) -> list[str]:
         for remark in filter(None, [*unsearched, *source.warnings.split("\n")]):
             said[remark].append(source.source)
     commonest = sorted(said.items(), key=lambda item: -len(item[1]))
-    lines = [
-        f"{some_of(names)}: {re.sub(rf'^([^:]*/)?{re.escape(names[0])}: ', '', remark)}"
-        for remark, names in commonest[:_MOST_REMARKS]
-    ]
+    lines = []
+    for remark, names in commonest[:_MOST_REMARKS]:
+        own_files = rf"^([^:]*/)?{re.escape(names[0])}( and \d+ more)?: "
+        lines.append(f"{some_of(names)}: {re.sub(own_files, '', remark)}")
     if len(commonest) > _MOST_REMARKS:
         lines.append(
             f"{len(commonest) - _MOST_REMARKS:,} more remarks are in the table of sources."
