@@ -45,6 +45,7 @@ def j0613():
     box = {"f_min": 310, "f_max": 340, "fdot_min": -1e-14, "a1_min": 1.0, "a1_max": 1.2}
     box |= {"pb_min": pb - 0.006 / DAY, "pb_max": pb + 0.014 / DAY}
     box |= {"tasc_min": tasc - 0.003, "tasc_max": tasc + 0.001}
+    box["max_cpu_seconds"] = 450
     files, started = sorted(data_file("j0613").glob("PH*")), time.process_time()
     result = spinsieve.find_pulsars(
         files, ra=93.43324, dec=-2.01316, cache=CACHE, threads=1, progress=False, **box
