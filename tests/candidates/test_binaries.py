@@ -125,6 +125,13 @@ def test_equal_ends_fix_a_value(names):
         assert np.isnan(row[f"{name}_error"])
 
 
+def test_a_period_that_only_its_range_fixes_has_an_error_that_covers_the_range():
+    low, high = PULSAR.pb - 1e-6, PULSAR.pb + 1e-5
+    row = only(search(PULSAR, 400, {**NARROW, "pb_min": low, "pb_max": high}))
+    rms = np.sqrt(np.mean((np.linspace(low, high, 1000) - row.pb) ** 2))
+    assert row.pb_error == pytest.approx(rms, rel=0.05)
+
+
 def test_an_orbit_is_searched_together_with_drift_and_sky():
     from searching import YEAR, orbiting
     from spinsieve.photons.delays import shift_position

@@ -190,6 +190,16 @@ def test_position_and_second_derivative_are_found():
     assert fold.h_test(fold.phases(pulsed, row), pulsed.weights[0])[0] == row.h_test
 
 
+def test_the_error_of_a_second_derivative_that_only_its_range_fixes_covers_the_truth():
+    rng, most, misses = np.random.default_rng(0), 0.3 / SPAN**3, []
+    box = SearchBox(2.34, 2.35, -2e-7, 0, (1,), -most, most)
+    for fddot in rng.uniform(-most, most, 60):
+        time = base(rng.integers(2**32), count=1000)
+        row = search(photons_at(time - fddot * (time - SPAN / 2) ** 3 / 6 / F0), box)[1][0]
+        misses.append((row.fddot - fddot) / row.fddot_error)
+    assert np.mean(np.square(misses)) == pytest.approx(1, abs=3 * np.sqrt(2 / 60))
+
+
 def test_h_test_is_pints():
     eventstats = pytest.importorskip("pint.eventstats")
     rng = np.random.default_rng(8)

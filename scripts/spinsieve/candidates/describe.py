@@ -35,14 +35,13 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
     climber = Climber(course.steadied(climber.model)) if course else copy(climber)
     model, searched = climber.model, climber.space.box
     space = climber.space = climber.space.with_box(signal.box)
-    sides = np.diff(space.limits_at(signal.peak.harmonic, signal.point), axis=0)[0]
-    sides[F] = np.inf
+    limits = space.limits_at(signal.peak.harmonic, signal.point)
     sure = signal.peak.power / signal.level.value >= threshold + SURE
     sure |= signal.summed is not None and signal.summed.evidence >= threshold + SURE
     sure &= signal.evidence >= threshold and not signal.flag
     point, orders = polished(photons, climber, signal, sure)
 
-    covariance = climber.covariance(point, sides, orders) * max(signal.level.value, 1)
+    covariance = climber.covariance(point, limits, orders) * max(signal.level.value, 1)
     if signal.aliases:
         covariance += np.diag(signal.aliases.variances())
     apart = 0.0

@@ -140,8 +140,8 @@ def _along_the_ridge(model: NoiseModel, best: Fit) -> list[Fit]:
     """With few orbits in the span, the peak is a bent ridge. These are its tops at other rates."""
     orbits = model.space.orbits
     assert orbits
-    sides = np.diff(best.model.space.limits_at(best.peak.harmonic, best.point), axis=0)[0]
-    variance = Climber(best.model).covariance(best.point, sides, FIRST)[-1, -1]
+    limits = best.model.space.limits_at(best.peak.harmonic, best.point)
+    variance = Climber(best.model).covariance(best.point, limits, FIRST)[-1, -1]
     if not variance > 0:
         return []
     tops, middle = [], best.term.circle.rate

@@ -84,21 +84,28 @@ class Climber:
         step[free] = np.linalg.solve(normal[np.ix_(free, free)], pull[free])
         return point + self._unit * step
 
-    def covariance(self, point: np.ndarray, sides: np.ndarray, orders: np.ndarray) -> np.ndarray:
-        """Of the parameters at a maximum; NaN for those whose range, `sides`, is a single value.
+    def covariance(self, point: np.ndarray, limits: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        """Of the parameters at a maximum; NaN for those that `limits` hold to a single value.
 
-        This is the sandwich estimate, which holds for any pulse shape and any weights.
+        This is the sandwich estimate, which holds for any pulse shape and any weights. Where
+        ranges narrow it, the truth is expected nearer to their middle than the maximum lies, so
+        that distance is added.
         """
         powers, pull, _ = self._evaluate(point, orders)
-        prior = self._prior(point) + 1e-9
+        prior, inward = self._prior(point) + 1e-9, np.zeros(len(point))
+        sides = limits[1] - limits[0]
+        sides[F] = np.inf
         for term in self.space.terms:
-            prior[term.place] += (self._unit[term.place] / term.least_known(sides[term.place])) ** 2
+            unit = self._unit[term.place]
+            known = (unit / term.least_known(sides[term.place])) ** 2
+            prior[term.place] += known
+            inward[term.place] = known * term.off_centre(point, limits) / unit
         free = np.ix_(sides > 0, sides > 0)
         bread = max(np.maximum(powers - 2, 0) @ orders**2, 1.0) * self._metric + np.diag(prior)
         meat = (self._slopes.T * pull**2) @ self._slopes + np.diag(prior)
         inverse = np.linalg.inv(bread[free])
         result = np.full_like(bread, np.nan)
-        result[free] = inverse @ meat[free] @ inverse
+        result[free] = inverse @ (meat + np.outer(inward, inward))[free] @ inverse
         return result * np.outer(self._unit, self._unit)
 
     def sums(self, point: np.ndarray, orders: np.ndarray) -> np.ndarray:

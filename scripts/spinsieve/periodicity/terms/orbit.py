@@ -127,6 +127,12 @@ class Orbit(Term):
         whole = self._sides(self.amplitude) / math.sqrt(12)
         return np.where(whole > 0, whole, np.inf)
 
+    def off_centre(self, point: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        orbits, circle = self.orbits, self.circle
+        turn = 0.0 if orbits.any_phase else circle.rate * (self.node - orbits.date)
+        middle = [np.mean(orbits.radii) / circle.radius, turn, np.mean(orbits.rates) - circle.rate]
+        return point[self.place] - self.amplitude * np.array(middle)
+
     def circle_at(self, point: np.ndarray) -> Circle:
         """The orbit that a point stands for."""
         amplitude, turned, faster = point[self.place].tolist()

@@ -122,6 +122,10 @@ class Term(ABC):
         """The largest standard deviation to quote, given the lengths of its ranges."""
         return math.inf
 
+    def off_centre(self, point: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """How far `point` lies from the middle of those ranges."""
+        return np.asarray(point[self.place] - limits[:, self.place].mean(axis=0))
+
     @abstractmethod
     def fitted(
         self, photons: Photons, spin: np.ndarray, covariance: np.ndarray, wait: float
