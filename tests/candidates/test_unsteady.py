@@ -57,6 +57,14 @@ def test_timing_noise_gives_one_row_whose_error_covers_it(rms):
     assert row.h_test > 0.8 * detections(source(0 * extra, 0.3, double))[0].h_test
 
 
+@pytest.mark.parametrize("cells", [-300, 3000])
+def test_a_steady_pulsar_whose_drift_is_outside_the_box_is_not_said_to_wander(cells):
+    (row,) = detections(source(cells * sources.GRID**2 / 2, 0.45))
+    assert (row.behaviour, row.note) == ("steady", "outside the searched 0 to 0 Hz/s")
+    assert row.f == pytest.approx(F, abs=4 * row.f_error)
+    assert row.fdot == pytest.approx(cells / SPAN**2, abs=4 * row.fdot_error)
+
+
 def test_blocks_detect_a_pulsar_that_is_lost_to_a_coherent_search():
     photons = source(noise(20), 0.42)
     assert not detections(photons, replace(BOX, unsteady=False))
@@ -229,6 +237,14 @@ def test_nustars_drifting_clock_leaves_one_row(data_dir):
     photons = read(data_dir / "nustar/events.evt", ra=294.9106675, dec=21.5830949, orbit=orbit)
     (row,) = detections(photons, replace(BOX, f_min=630, f_max=650))
     assert row.f == pytest.approx(641.92822606, abs=2 * row.f_error)
+
+
+def test_the_crab_is_steady_although_its_drift_is_outside_the_default_box(data_dir):
+    orbit = [str(data_dir / "crab/spacecraft.fits.gz")]
+    photons = read(data_dir / "crab/events.fits.gz", ra=83.6332, dec=22.0145, orbit=orbit)
+    (row,) = detections(photons, replace(BOX, f_min=29, f_max=30, fdot_min=-5e-11))
+    assert row.behaviour == "steady"
+    assert row.fdot == pytest.approx(-3.719439e-10, abs=4 * row.fdot_error)  # Jodrell Bank
 
 
 def test_cen_x_3_comes_and_goes(data_dir):

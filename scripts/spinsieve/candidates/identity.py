@@ -12,7 +12,7 @@ from spinsieve.candidates.refine import AS_GOOD, SAME_TOP, Climber, refined
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.spin import harmonic_of
 from spinsieve.candidates.summed import Summed, Summing
-from spinsieve.candidates.unsteady import unsteady
+from spinsieve.candidates.unsteady import Found, steady_after_all, unsteady
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.search.shortlist import Peak
@@ -98,13 +98,16 @@ def sum_harmonics(signal: Signal, summing: Summing, tried_as: int) -> None:
 def as_unsteady(
     signal: Signal, model: NoiseModel, lines: artefacts.Lines, threshold: float
 ) -> bool:
-    """Whether `signal` is an unsteady detection. If so, it is identified anew as that."""
+    """Whether `signal` is a detection once it is tracked. If so, it is identified anew."""
     if model.orbit_near(signal.point[F]):
         return False
     if signal.box:
         model = NoiseModel(model.space.with_box(signal.box), model.view, model.low_orbit)
     if not (found := unsteady(model, signal.peak, threshold, signal.evidence >= threshold)):
         return False
+    if steady := _as_steady(found, model, lines, threshold):
+        vars(signal).update(vars(steady))
+        return True
     course = replace(found.course, evidence=max(found.course.evidence, signal.evidence))
     steadied, point = course.steadied(model), np.array(found.peak.point)
     new = Signal(found.peak, steadied.level(point), box=signal.box, course=course)
@@ -118,6 +121,22 @@ def as_unsteady(
         new.course, new.harmonic = replace(found, course=course).named(new.harmonic, model)
     vars(signal).update(vars(new))
     return True
+
+
+def _as_steady(
+    found: Found, model: NoiseModel, lines: artefacts.Lines, threshold: float
+) -> Signal | None:
+    """The signal without its course, if it needs none and is sure whatever its drift."""
+    if not (steady := steady_after_all(model, found)):
+        return None
+    peak, box = steady
+    model = NoiseModel(model.space.with_box(box), model.view, model.low_orbit)
+    signal = Signal(peak, model.level(np.array(peak.point)))
+    if signal.evidence < threshold + SURE:
+        return None
+    identify(signal, Climber(model), model, lines, threshold)
+    signal.box = signal.box or box
+    return signal
 
 
 def _moves_to_alias(signal: Signal, climber: Climber, harmonic: int) -> bool:

@@ -86,9 +86,10 @@ class Follower:
         model, whole = ledger.models[signal.peak.view], ledger.search.models[signal.peak.view]
         new = replace(signal)
         found = as_unsteady(new, model, ledger.lines, ledger.threshold)
-        if found and new.course and model is not whole:
+        if found and model is not whole:
             # Removing a bright pulsar piece by piece can leave power that was not there before.
-            found = new.course.steadied(whole).powers(new.point[None])[0] > new.peak.power / 2
+            before = new.course.steadied(whole) if new.course else whole
+            found = before.powers(new.point[None])[0] > new.peak.power / 2
         if found:
             vars(signal).update(vars(new))
         self._misses += not found

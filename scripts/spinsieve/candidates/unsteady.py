@@ -1,18 +1,22 @@
 """Whether a signal is steady, wanders or comes and goes; and its photons as if it were steady."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from spinsieve.candidates.aliases import alias_reach
+from spinsieve.candidates.beyond import followed, holding
 from spinsieve.candidates.connecting import Connector, Phases
 from spinsieve.candidates.echoes import flatten
+from spinsieve.candidates.refine import Climber
 from spinsieve.candidates.stretches import best_stretch, outside, stretch_evidence, within
 from spinsieve.candidates.tracking import Track, follow, furthest_alias
+from spinsieve.catalog.box import SearchBox
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise.exposure import Exposure
 from spinsieve.noise.model import NoiseModel
-from spinsieve.periodicity.space import F
+from spinsieve.periodicity.space import FDOT, F
 from spinsieve.periodicity.timing import Timing
 from spinsieve.search.shortlist import Peak
 
@@ -21,6 +25,7 @@ from spinsieve.search.shortlist import Peak
 _LEAST_SHARE, _LEAST_GAIN = 0.1, 25.0
 _OFF = 0.3  # pulses with less than this share of their amplitude are off
 _NEAR_CYCLES = 10
+_FITTED_PHOTONS = 2000  # at which a timing is compared with a steady drift
 # For two harmonics in each part: p = 1e-6, or 1e-4 where strong pulses make their noise uneven.
 _PARTS, _ODD_POWER = 8, 86.0
 
@@ -113,7 +118,7 @@ def unsteady(model: NoiseModel, peak: Peak, threshold: float, detected: bool) ->
     point = np.array(peak.point)
     steady = float(model.powers(point[None])[0])
     level = max(float(model.rough_level(point[F])), 1.0)
-    needed = steady + max(_LEAST_SHARE * steady, _LEAST_GAIN * level) if detected else 0.0
+    needed = _to_beat(steady, level) if detected else 0.0
     least = -np.inf if detected else threshold
     options: list[tuple[float, Found]] = []
 
@@ -145,6 +150,35 @@ def unsteady(model: NoiseModel, peak: Peak, threshold: float, detected: bool) ->
     best = max(options, key=lambda option: option[0])[1]
     evidence = max(found.course.evidence for _, found in options)
     return replace(best, course=replace(best.course, evidence=evidence))
+
+
+def _to_beat(steady: float, level: float) -> float:
+    """The F from which a course is preferred to a steady fit."""
+    return steady + max(_LEAST_SHARE * steady, _LEAST_GAIN * level)
+
+
+def steady_after_all(model: NoiseModel, found: Found) -> tuple[Peak, SearchBox] | None:
+    """The peak of one that needs no more than another drift, and a box that holds it.
+
+    Blocks find steady pulsars too, if their drift lies outside the box.
+    """
+    if not (timing := found.course.timing):
+        return None
+    space, peak, point = model.space, found.peak, np.array(found.peak.point)
+    time = space.time[:: 1 + len(space.time) // _FITTED_PHOTONS]
+    bend, slope, _ = np.polyfit(time, timing.turns(time), 2)
+    point[[F, FDOT]] += slope, 2 * bend
+    if point[F] <= 0:
+        return None
+    wider = space.with_box(holding(space.box, point / peak.harmonic, model.span))
+    top, power = Climber(model).climb(point, partial(wider.limits_at, peak.harmonic))
+    level = max(float(model.rough_level(top[F])), 1.0)
+    # A track that has slipped between aliases gives the wrong drift, so others are tried too.
+    start = peak._replace(power=max(power, level), point=tuple(top.tolist()))
+    steady, box = followed(model, start, level, wider.box)
+    if peak.power - 2 * timing.terms * level > _to_beat(steady.power, level):
+        return None
+    return steady, box or wider.box
 
 
 def _strongest(model: NoiseModel, peak: Peak, track: Track) -> tuple[Peak, Track]:
