@@ -17,13 +17,13 @@ from spinsieve.survey.source_result import SourceResult, Summary, write_result
 from spinsieve.workflow.aggregation import aggregate
 
 
-def merged(folder, sources, frequencies=(), stamps=None, partial=False):
+def merged(folder, sources, frequencies=(), stamps=None, partial=False, summed=0):
     """`sources` gives each name's declination, frequency and power."""
     roster = []
     for name, (dec, f, power) in sources.items():
         fields = {f.name: "" if f.type == "string" else 0 for f in SCHEMA} | {"source": name}
-        fields |= {"f": f, "dec": dec, "power": power, "harmonic": 1}
-        row = Candidate(**fields | {"log10_p_single": -power / 2 / math.log(10)})
+        fields |= {"f": f, "dec": dec, "power": power, "harmonic": 1, "summed_power": summed}
+        row = Candidate(**fields | {"log10_p_single": -max(power, summed) / 2 / math.log(10)})
         known = {"source": name, "ra": 0, "dec": dec, "span_s": 1e6, "mission": "Fermi-LAT"}
         summary = Summary(status="ok", n_trials=1e9, **known)
         result = SourceResult(summary, [row], [], {"power": [1], "kept": [1]}, Reach(1e3))
@@ -51,6 +51,11 @@ def test_all_trials_of_all_sources_count(tmp_path):
     assert 10 ** rows.log10_p_survey["a"] == pytest.approx(3e9 * math.exp(-24.25))
     assert rows.log10_p_survey["c"] == 0
     assert 69 < rows.sigma_survey["b"] < rows.power["b"] ** 0.5
+
+
+def test_a_detection_whose_f_is_under_the_surveys_threshold_says_why(tmp_path):
+    rows = merged(tmp_path, {"a": (0, 3, 48.5), "b": (30, 5, 90)}, summed=120)
+    assert rows.note.to_dict() == {"a": "its harmonics together give a power of 120", "b": ""}
 
 
 def test_a_pulsar_goes_to_the_source_where_it_is_strongest(tmp_path):

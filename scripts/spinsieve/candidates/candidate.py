@@ -45,3 +45,8 @@ class Candidate(Solution):
     sigma_survey: float = math.nan
     significant: bool = False
     known_pulsar: str = ""
+
+
+def sum_note(summed_power: float) -> str:
+    """For a row that no single harmonic takes past the threshold."""
+    return f"its harmonics together give a power of {summed_power:.0f}"

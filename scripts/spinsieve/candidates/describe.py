@@ -10,7 +10,7 @@ from spinsieve.candidates import fold
 from spinsieve.candidates.aliases import disagreement
 from spinsieve.candidates.behaviour import STEADY, Behaviour, also_elsewhere, behaviour_of
 from spinsieve.candidates.beyond import SURE
-from spinsieve.candidates.candidate import Candidate
+from spinsieve.candidates.candidate import Candidate, sum_note
 from spinsieve.candidates.polish import polished
 from spinsieve.candidates.refine import SAME_TOP, Climber
 from spinsieve.candidates.signal import Signal
@@ -80,7 +80,7 @@ def describe(photons: Photons, climber: Climber, signal: Signal, threshold: floa
         evidence = course.evidence
     elif signal.summed and signal.summed.evidence > evidence:
         if evidence < threshold:
-            notes.append(f"its harmonics together give a power of {signal.summed.power:.0f}")
+            notes.append(sum_note(signal.summed.power))
         evidence = signal.summed.evidence
     log10_p = trials.log10_p(evidence)
     h, harmonics = fold.h_of(powers[: fold.H_HARMONICS])

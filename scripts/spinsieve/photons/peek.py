@@ -1,4 +1,4 @@
-"""A rough size of a source's data from headers alone, for the dry-run."""
+"""A rough size of a source's data without preprocessing it, for the dry-run."""
 
 import functools
 import math
@@ -14,6 +14,7 @@ from spinsieve.events.notes import Notes
 from spinsieve.events.pointing import Field
 from spinsieve.files.fits import tables
 from spinsieve.files.streams import file_kind
+from spinsieve.photons.crowding import crowding
 from spinsieve.photons.from_lists import read_time_list
 
 _LARGEST_LIST_BYTES = 2_000_000  # A list has no header, so only a short one is looked into.
@@ -30,19 +31,25 @@ class _Extent:
     radius_deg: float | None = None
 
 
-def peek(settings: PhotonSettings) -> tuple[float, int] | None:
+def peek(settings: PhotonSettings, shared: bool = False) -> tuple[float, int] | None:
     """The span in seconds and the photons to expect; None if a file does not tell.
 
-    Photons are taken as even in time and over the file's part of the sky.
+    Photons are taken as even in time, and over the part of the sky that a source's own files cover.
+
+    Args:
+        shared: Whether many sources read these files, so that a sample of their sky pays.
     """
     column = str(settings.weights or "psf").lower() not in ("psf", "none")
-    return _peek(
-        tuple(settings.events),
-        (settings.mjd_start or -math.inf, settings.mjd_stop or math.inf),
-        settings.radius_deg or (180.0 if column else None),
-        settings.time_format,
-        tuple(settings.mjd_ref or ()),
-    )
+    paths, radius = tuple(settings.events), settings.radius_deg or (180.0 if column else None)
+    dates = settings.mjd_start or -math.inf, settings.mjd_stop or math.inf
+    reading = settings.time_format, tuple(settings.mjd_ref or ())
+    if not (found := _peek(paths, dates, radius, *reading)):
+        return None
+    span, photons = found
+    extent = _extent(paths[0], *reading)
+    if shared and extent and (share := _sky_share(extent, radius)) < 1:
+        photons *= crowding(paths, settings.ra, settings.dec, _cone(extent, radius), share)
+    return span, round(photons)
 
 
 @functools.lru_cache(maxsize=64)
@@ -52,7 +59,7 @@ def _peek(
     radius_deg: float | None,
     time_format: str | None,
     mjd_ref: tuple[float, ...],
-) -> tuple[float, int] | None:
+) -> tuple[float, float] | None:
     first, last, photons = math.inf, -math.inf, 0.0
     for path in paths:
         extent = _extent(path, time_format, mjd_ref)
@@ -63,14 +70,18 @@ def _peek(
             first, last = min(first, start), max(last, stop)
             share = (stop - start) / (extent.last_mjd - extent.first_mjd)
             photons += extent.rows * share * _sky_share(extent, radius_deg)
-    return (max(last - first, 0) * DAY_S, round(photons)) if paths else None
+    return (max(last - first, 0) * DAY_S, photons) if paths else None
+
+
+def _cone(extent: _Extent, radius_deg: float | None) -> float:
+    # At a typical energy, a cone is about half as wide as at 100 MeV.
+    cone = extent.mission.cone and extent.mission.cone[0] / 2
+    return radius_deg or extent.mission.radius_deg or cone or 180.0
 
 
 def _sky_share(extent: _Extent, radius_deg: float | None) -> float:
-    # At a typical energy, a cone is about half as wide as at 100 MeV.
-    cone = extent.mission.cone and extent.mission.cone[0] / 2
-    radius = radius_deg or extent.mission.radius_deg or cone
-    if not radius or not extent.radius_deg or radius >= extent.radius_deg:
+    radius = _cone(extent, radius_deg)
+    if not extent.radius_deg or radius >= extent.radius_deg:
         return 1.0
     return (math.sin(math.radians(radius / 2)) / math.sin(math.radians(extent.radius_deg / 2))) ** 2
 

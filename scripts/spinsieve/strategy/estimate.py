@@ -99,7 +99,7 @@ def estimate(
         least = costs.NS * math.prod(_cells(box, bands_of(box)[0], span, blocks))
     if whole > costs.UNFITTED_SECONDS:
         rows = _cells(box, bands_of(box)[-1], span, 1)[1]
-        name = math.log(threshold, 1.2), math.log(min(photons, 2048), 2), math.log2(rows)
+        name = math.log(threshold, 1.2), math.log(min(photons, 1024), 4), math.log2(rows)
         fit = (dimensions, *map(round, name)), costs.fit_seconds(dimensions)
     seconds = min(seconds, strategy.max_cpu_seconds)
     return Estimate(n_trials, seconds, costs.memory_mb(photons, dimensions), least, fit)

@@ -118,8 +118,9 @@ def _ranges(sources: Sequence[Summary]) -> list[str]:
     for box, own in sorted(groups.items(), key=lambda group: -len(group[1]))[:MOST_ROWS]:
         limits = sorted(float(f"{s.upper_limit:.2g}") for s in own if s.upper_limit > 0)
         under = limits and f"; pulsed fractions under {between(limits[0], limits[-1], '')}"
+        which = f" in {len(limits):,} of them" * (0 < len(limits) < len(own))
         names = columns([[some_of([source.source for source in own], 2)]])
-        lines.append(f"{names}: searched {box}{(under or '').rstrip()}.")
+        lines.append(f"{names}: searched {box}{(under or '').rstrip()}{which}.")
     return lines + ["The table of sources has the other ranges."] * (len(groups) > MOST_ROWS)
 
 

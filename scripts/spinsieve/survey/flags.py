@@ -9,7 +9,7 @@ from spinsieve.events.directions import direction, separation
 LISTED = "listed frequency"
 NEIGHBOUR = "neighbour of "
 
-_REACH_DEG = 10.0  # a bright pulsar's photons are found this far from it
+REACH_DEG = 10.0  # a bright pulsar's photons are found this far from it
 _SAME_PLACE_DEG = 1 / 3600
 _DOPPLER = 1.1e-4  # the Earth's speed over that of light
 _SIDEBANDS_HZ = 6e-4  # three lines of a low orbit
@@ -38,7 +38,7 @@ def flag_neighbours(rows: np.recarray, level: float) -> None:
         if not clear[index]:
             continue
         parent, apart = rows[index], separation(towards, towards[:, index])
-        close = clear & (apart > _SAME_PLACE_DEG) & (apart < _REACH_DEG)
+        close = clear & (apart > _SAME_PLACE_DEG) & (apart < REACH_DEG)
         near = np.flatnonzero(close & (np.arange(len(rows)) > index))
         others = rows[near].view(np.recarray)
         wait = (others.epoch_mjd - parent.epoch_mjd) * 86400

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinsieve.candidates.candidate import Candidate
+from spinsieve.candidates.candidate import Candidate, sum_note
 from spinsieve.candidates.upper_limits import withheld
 from spinsieve.catalog.settings import SurveySettings
 from spinsieve.catalog.sources import source_id
@@ -42,11 +42,12 @@ def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
         flag_neighbours(frame, level)
     spans = {name: source.span_s for name, source in sources.items()}
     known = match_known(rows, spans, settings.known_pulsars)
+    threshold = trials.threshold(max(total, 1), settings.alpha)
     rows = [
         replace(
             row,
             flag=flag,
-            note=note,
+            note=_with_sum(row, note, threshold) if chance <= level else note,
             log10_p_survey=chance,
             sigma_survey=trials.sigma(chance),
             significant=chance <= level and not flag,
@@ -57,11 +58,18 @@ def merge(results: Sequence[SourceResult], settings: SurveySettings) -> Merged:
         )
     ]
 
-    threshold, strong = trials.threshold(max(total, 1), settings.alpha), defaultdict(list)
+    strong = defaultdict(list)
     for row in (row for row in rows if row.log10_p_survey <= level):
         strong[row.source].append(row)
     summaries = [_with_limit(each, strong[each.summary.source], threshold) for each in results]
     return Merged(rows, summaries, settings.alpha, total, threshold)
+
+
+def _with_sum(row: Candidate, note: str, threshold: float) -> str:
+    """Tell why a row passes the survey's threshold, if its F passes only that of its source."""
+    if not row.power < threshold < row.summed_power or (told := sum_note(row.summed_power)) in note:
+        return note
+    return "; ".join(filter(None, [note, told]))
 
 
 def _with_limit(result: SourceResult, strong: list[Candidate], threshold: float) -> Summary:

@@ -14,6 +14,8 @@ from typing import Any
 
 from spinsieve.workflow.jobs import FAILED, reason_in
 
+FOUND = "Found in"  # starts the line of a pulsar that is new
+
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
 _REDRAW_SECONDS = 0.5
 # Without a terminal a line is printed this often, or after this share of the time so far.
@@ -106,7 +108,7 @@ class Display:
             self._waiting[job.source] -= 1
             self._counts["sources"] += bool(job.source) and not self._waiting[job.source]
             for line in job.findings():
-                self._counts["found"] += 1
+                self._counts["found"] += line.startswith(FOUND)
                 self.say(line)
 
     def failed(self, number: int) -> bool:

@@ -35,15 +35,16 @@ def forecast(survey: Survey) -> str:
         "Sources": f"{len(estimates):,}",
         "Trials": f"{trials:.2g}",
         "Survey threshold": f"F > {2 * math.log(trials / survey.config['alpha']):.1f}",
-        "CPU-hours": f"{(searching + around + once) / 3600:.3g}: {duration(searching)} searching, "
-        f"and {duration(around)} to read photons and to run the jobs",
-        "Of that, once": f"{duration(once)} to fit about {sum(fits.values()):,.0f} strategies, "
-        f"unless they are cached{', and to compile' * (not is_compiled())}",
+        "CPU-hours": f"{(searching + around + once) / 3600:.3g}: the sum of",
+        "  searching": duration(searching),
+        "  around that": f"{duration(around)} to read photons and to run the jobs",
+        "  once": f"{duration(once)} to fit about {sum(fits.values()):,.0f} strategies "
+        f"(none if they are cached){', and to compile' * (not is_compiled())}",
         "This machine": f"takes {scale:.2g} s for each second of strategy.max_cpu_seconds",
         "Peak memory": f"{max(each.memory_mb for each in estimates):,} MB for one job",
     }
     if not once:
-        del lines["Of that, once"]
+        del lines["  once"]
     if bound := sum(each.cpu_seconds >= budget for each in estimates):
         lines["Budget"] = f"strategy.max_cpu_seconds limits {bound:,} source(s)"
     if survey.unsized:
@@ -54,7 +55,7 @@ def forecast(survey: Survey) -> str:
             + some_of([s["name"] for key, s in survey.sources.items() if key in survey.unsized])
         )
     body = "".join(f"  {label:<18}{text}\n" for label, text in lines.items())
-    heading = "The whole survey, from file headers (the target `plan` refines this):"
+    heading = "The whole survey, roughly (the target `plan` refines this):"
     return f"{heading}\n{body}{_failures(survey, budget)}"
 
 

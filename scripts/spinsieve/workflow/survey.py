@@ -62,7 +62,7 @@ class Survey:
         self._jobs: dict[tuple[str, str], dict[str, Any]] = {}
         self._archives: dict[int, dict[str, str]] = {}
         self._estimates: dict[str, Estimate] = {}
-        self._around: dict[str, float] = {}
+        self._extents: dict[str, tuple[float, int]] = {}
         self.unsized: set[str] = set()
 
     def check(self) -> None:
@@ -176,11 +176,15 @@ class Survey:
 
     def extent(self, key: str) -> tuple[float, int]:
         """A source's span in seconds and its photons, roughly."""
-        found = None if self.demo else peek(PhotonSettings.from_dict(self.sources[key]["photons"]))
-        if found is None and not self.demo:
-            self.unsized.add(key)
-        days = DEMO_DAYS if self.demo else self.config["simulate"]["days"]
-        return found or (days * 86400.0, USUAL_PHOTONS)
+        if self.demo:
+            return DEMO_DAYS * 86400.0, USUAL_PHOTONS
+        if key not in self._extents:
+            photons = self.sources[key]["photons"]
+            found = peek(PhotonSettings.from_dict(photons), photons["shared_events"])
+            if found is None:
+                self.unsized.add(key)
+            self._extents[key] = found or (self.config["simulate"]["days"] * 86400.0, USUAL_PHOTONS)
+        return self._extents[key]
 
     def estimate(self, key: str) -> Estimate:
         """A source's search, sized from the headers of its files."""
@@ -195,9 +199,7 @@ class Survey:
 
     def job_seconds(self, key: str) -> float:
         """What a source's three jobs take apart from the search, by the cost model."""
-        if key not in self._around:
-            self._around[key] = costs.job_seconds(self.extent(key)[1])
-        return self._around[key]
+        return costs.job_seconds(self.extent(key)[1])
 
     def cpu_seconds(self, key: str) -> float:
         """An estimate for all three stages of a source, on this machine."""
