@@ -7,6 +7,7 @@ of nearly the same height.
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -143,7 +144,10 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
     step, rows = 4 / (_STEPS * span**2), max(_MOST_CELLS // (2 * _STEPS * bins), 1) - 1
     low, high = np.clip(np.trunc((limits[:, FDOT] - point[FDOT]) / step), -rows, rows)
     drifts = np.arange(min(low, 0), max(high, 0) + 1) * step
-    bent = sums * np.exp(1j * np.pi * np.outer(drifts, time**2))
+    bent, onward = np.empty((len(drifts), bins), complex), np.exp(1j * np.pi * step * time**2)
+    bent[0] = sums * np.exp(1j * np.pi * drifts[0] * time**2)
+    for before, after in pairwise(bent):
+        np.multiply(before, onward, out=after)
     size = _STEPS * bins
     steps = np.arange(-size // 4, size // 4 + 1)
     powers = model.power_of(padded_series(bent, size)[:, steps].astype(complex))

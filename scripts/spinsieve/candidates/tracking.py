@@ -129,7 +129,8 @@ def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | 
     masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][rows])
     tries: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
     for blocks in reversed(counts):
-        sums = sums.reshape(len(sums), bins_for(blocks), -1).sum(axis=2)
+        while sums.shape[1] > bins_for(blocks):
+            sums = sums[:, ::2] + sums[:, 1::2]
         half = max(int(2 * reach / blocks), 8)
         in_blocks = sums.reshape(len(sums), blocks, -1), masses.reshape(blocks, -1).sum(axis=1)
         powers, levels = _spectra(*in_blocks, half)
@@ -188,7 +189,9 @@ def _spectra(sums: np.ndarray, masses: np.ndarray, half: int) -> tuple[np.ndarra
         2 / masses[used, None]
     )
     near = found[:, ::2].reshape(len(found), chunks, -1)
-    own = np.minimum(near, _CLIP * np.median(near, axis=2, keepdims=True)).mean(axis=2) / 2
+    # Sorting such short rows is several times as fast as NumPy's median.
+    medians = np.sort(near)[..., _NOISE_STEPS - 1 : _NOISE_STEPS + 1].mean(axis=2, keepdims=True)
+    own = np.minimum(near, _CLIP * medians).mean(axis=2) / 2
     usual, wanted = np.maximum(np.median(own, axis=0), 1), np.abs(steps) <= half
     powers, levels = np.full((len(used), 2 * half + 1), np.nan), np.ones((len(used), 2 * half + 1))
     powers[used] = found[:, wanted]

@@ -39,7 +39,7 @@ class Tree:
     def _refinement(self) -> np.ndarray:
         return np.cumprod([np.ones(len(self.axes)), *self.splits], axis=0, dtype=float)
 
-    @property
+    @cached_property
     def branching(self) -> tuple[int, ...]:
         """Children of a node, for each layer but the last."""
         return tuple(math.prod(row) for row in self.splits.tolist())

@@ -1,7 +1,7 @@
 """Prices each fitted strategy for a real source, from each first layer."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -128,7 +128,6 @@ def price_family(
             _FAMILIES_PER_PEAK * whole.branching[-1]
         )
     family_seconds = costs.family_seconds(photons, dimensions)
-    blank = Plan(space.box, tree, threshold, 0, costs.Scan("", 0, 0, 0, 0), [], [], 0, [], [])
 
     ways: dict[int, list[tuple[FirstLayer, list[float]]]] = {}
     for first in {start["first"] for s in family["strategies"] for start in s["starts"]}:
@@ -157,8 +156,10 @@ def price_family(
             families /= math.ceil(whole.branching[first] / FAMILY_SIZE)
             below += start["families"] * families * family_seconds
             plans += [
-                replace(
-                    blank,
+                Plan(
+                    space.box,
+                    tree,
+                    threshold,
                     first=first,
                     scan=entry.scan,
                     rules=rules,
