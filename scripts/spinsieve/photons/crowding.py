@@ -12,6 +12,7 @@ from spinsieve.events.event_tables import first_events, on_sky
 from spinsieve.files.fits import tables
 
 _SAMPLED_FILES = 4  # of each, the first batch of rows: some hours of the LAT, which see all the sky
+_STEP = 1.15  # to which the result is rounded, so that many sources can share one estimate
 _DOUBT = 3.0  # photons that are added to both counts, so that a small sample says little
 
 
@@ -23,7 +24,8 @@ def crowding(
     ends = np.sin(np.radians(np.clip([dec - radius_deg, dec + radius_deg], -90, 90)))
     near = towards[:, slice(*np.searchsorted(heights, ends))]
     inside = np.count_nonzero(direction(ra, dec) @ near >= math.cos(math.radians(radius_deg)))
-    return (inside + _DOUBT) / (share * len(heights) + _DOUBT)
+    ratio = (inside + _DOUBT) / (share * len(heights) + _DOUBT)
+    return _STEP ** round(math.log(ratio, _STEP))
 
 
 @functools.lru_cache(maxsize=1)

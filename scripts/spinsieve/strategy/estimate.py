@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
@@ -74,8 +73,8 @@ def estimate(
     dimensions = sum(kind.size for kind in TERMS if kind.is_asked(box))
 
     # A cell of the coherent grid holds about seven trials at the usual thresholds.
-    bands = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
-    n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in bands)
+    tried = [(h, h * box.f_min, h * box.f_max) for h in box.harmonics]
+    n_trials = n_weights * sum(7 * math.prod(_cells(box, band, span, 1)) for band in tried)
     n_trials /= singles_share(box)
     check_trials(n_trials, advice_for(box, span))
     threshold = strategy.threshold or 2 * math.log(n_trials / 0.05)
@@ -83,22 +82,24 @@ def estimate(
         threshold *= _SUMMED_DEPTH
     keep = 0.95 if strategy.price is not None else min(strategy.keep_power, 0.999)
 
-    seconds, whole = math.inf, math.inf
-    for blocks, windowed in product((1, 2, 4, 8, 16, 32, 64), (False, True)):
-        total, signal = 0.0, threshold * (_WINDOW_GAIN if windowed and blocks > 2 else 1)
-        for band in bands_of(box):
-            bins, rows = _cells(box, band, span, blocks)
-            scan = _scan_seconds(photons, blocks, windowed, _rounded(bins), _rounded(rows))
-            total += bins * rows * (scan + _below(photons, dimensions, blocks, signal, keep))
-        seconds = min(seconds, n_weights * total)
+    seconds, whole, bands = math.inf, math.inf, bands_of(box)
+    for blocks in (1, 2, 4, 8, 16, 32, 64):
+        cells = [_cells(box, band, span, blocks) for band in bands]
+        sizes = [(bins * rows, _rounded(bins), _rounded(rows)) for bins, rows in cells]
+        for windowed in (False, True):
+            signal = threshold * (_WINDOW_GAIN if windowed and blocks > 2 else 1)
+            below, total = _below(photons, dimensions, blocks, signal, keep), 0.0
+            for nodes, bins, rows in sizes:
+                total += nodes * (_scan_seconds(photons, blocks, windowed, bins, rows) + below)
+            seconds = min(seconds, n_weights * total)
         whole = seconds if blocks == 1 else whole
     seconds += costs.fixed_seconds(photons, dimensions, Orbit.is_asked(box))
     least, fit = 0.0, None
     if seconds > strategy.max_cpu_seconds:
         blocks = min(MAX_BLOCKS, max(photons**2 // 60, 1))
-        least = costs.NS * math.prod(_cells(box, bands_of(box)[0], span, blocks))
+        least = costs.NS * math.prod(_cells(box, bands[0], span, blocks))
     if whole > costs.UNFITTED_SECONDS:
-        rows = _cells(box, bands_of(box)[-1], span, 1)[1]
+        rows = _cells(box, bands[-1], span, 1)[1]
         name = math.log(threshold, 1.2), math.log(min(photons, 1024), 4), math.log2(rows)
         fit = (dimensions, *map(round, name)), costs.fit_seconds(dimensions)
     seconds = min(seconds, strategy.max_cpu_seconds)
