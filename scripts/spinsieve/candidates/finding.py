@@ -42,7 +42,8 @@ def load_kernels(plan: Plan) -> None:
     needed = {
         "direct": True,
         "sums": plan.sums,
-        "pairs": methods - {"slides"},
+        "pairs": methods & {"pairs", "window"},
+        "stacks": "stacks" in methods,
         "slides": "slides" in methods or plan.stretches,
     }
     for group in filter(needed.get, needed):

@@ -24,7 +24,12 @@ def gain(size: int, bins: int) -> np.ndarray:
     """
     index = np.fft.fftfreq(size, 1 / size)
     usable = (index >= -(bins // 2)) & (index < bins - bins // 2)
-    return np.where(usable, np.interp(np.abs(index) / size, *_transform()), np.nan)
+    return np.where(usable, response(index / size), np.nan)
+
+
+def response(turns: np.ndarray) -> np.ndarray:
+    """The window's Fourier transform, at up to half a turn for each cell."""
+    return np.asarray(np.interp(np.abs(turns), *_transform()))
 
 
 @cache

@@ -14,6 +14,8 @@ from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.kernels.pairs import PairScan
 from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
+from spinsieve.kernels.spectra import Spectra
+from spinsieve.kernels.stacks import StackScan
 from spinsieve.kernels.tracks import chunk_peaks, likeliest_track, log_sum_of_tracks
 
 _LONGEST_COMPILE_S = 120
@@ -46,7 +48,19 @@ def _slides() -> None:
     chunk_peaks(scan.powers(_BASIS), 8)
 
 
-GROUPS = {"direct": _direct, "sums": _sums, "pairs": _pairs, "tracks": _tracks, "slides": _slides}
+def _stacks() -> None:
+    spectra, one = Spectra(_BASIS, _WEIGHTS, np.zeros(2), 1.0, 0.1, 16, 8), np.zeros((1, 1))
+    StackScan(spectra, 8, 4, one, one, one, 1.0, 9.0, 9)(_BASIS, 9.0, _WEIGHTS)
+
+
+GROUPS = {
+    "direct": _direct,
+    "sums": _sums,
+    "pairs": _pairs,
+    "tracks": _tracks,
+    "slides": _slides,
+    "stacks": _stacks,
+}
 
 
 @cache

@@ -66,7 +66,7 @@ class Tree:
         steps, outer = self.steps(target), total // inner
         while outer.prod(dtype=float) * inner.prod() > most:
             outer[outer.argmax()] -= outer.max() // 2
-        return _centres(outer) @ (steps * inner[:, None]), _centres(inner) @ steps
+        return centres(outer) @ (steps * inner[:, None]), centres(inner) @ steps
 
     def to_dict(self) -> dict:
         """As JSON values."""
@@ -86,7 +86,7 @@ class Tree:
         return cls(tuple(values["blocks"]), axes, splits, values["origin"], orbits)
 
 
-def _centres(counts: np.ndarray) -> np.ndarray:
+def centres(counts: np.ndarray) -> np.ndarray:
     """The cells of a small grid, in steps from its middle."""
     return np.indices(tuple(counts)).reshape(len(counts), -1).T - (counts - 1) / 2
 

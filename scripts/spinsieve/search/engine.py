@@ -17,6 +17,7 @@ from spinsieve.kernels.direct import unit_weights
 from spinsieve.kernels.pairs import PairScan
 from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
+from spinsieve.kernels.stacks import StackScan
 from spinsieve.periodicity.blocks import block_starts, metric
 from spinsieve.periodicity.space import F
 from spinsieve.periodicity.templates import GATE
@@ -35,6 +36,7 @@ _LOUD_ROOTS = 0.03  # that noise gives in one first layer; each is tracked, whic
 # 5 ms, within these bounds.
 _SPARE_NODES, _SPARE_TERMS = (256, 4096), 1e8
 
+Scanner = PairScan | SlideScan | StackScan
 AnyLayout = TypeVar("AnyLayout", bound=BaseLayout)
 
 
@@ -42,7 +44,7 @@ AnyLayout = TypeVar("AnyLayout", bound=BaseLayout)
 class Bands:
     """For one scan: each band's first node and number of frequencies, and each row's offset."""
 
-    scan: PairScan | SlideScan
+    scan: Scanner
     origins: np.ndarray
     widths: np.ndarray
     offsets: np.ndarray
@@ -211,10 +213,12 @@ class BaseEngine(ABC, Generic[AnyLayout]):
         points[:, F] += frequency * self._layout.step
         return Nodes(points, hits[:, 3])[frequency < bands.widths[task]]
 
-    def _hits(self, scan: PairScan | SlideScan, origins: np.ndarray, level: float) -> np.ndarray:
+    def _hits(self, scan: Scanner, origins: np.ndarray, level: float) -> np.ndarray:
+        step, width = self._layout.step, self._layout.step * self._layout.scan.bins
+        if isinstance(scan, StackScan):
+            return scan(origins, level, (self._gain or np.ones_like)(origins[:, F] + width / 2))
         if not self._gain:
             return scan(origins, level)
-        step, width = self._layout.step, self._layout.step * self._layout.scan.bins
         highest = self._gain(np.linspace(origins[:, F].min(), origins[:, F].max() + width)).max()
         hits = scan(origins, level / float(highest))
         hits[:, 3] *= self._gain(origins[hits[:, 0].astype(np.intp), F] + hits[:, 2] * step)
@@ -260,9 +264,9 @@ class Engine(BaseEngine[Layout]):
         return self._layout.row_offsets, self._layout.shifts
 
     def _work(self, unit: int) -> tuple[int, list[Bands], Ground]:
-        harmonic, origins, widths = self._layout.tasks(unit)
+        stripe, origins, widths = self._layout.tasks(unit)
         offsets = self._layout.row_offsets - self._layout.row_offsets[0]
-        return harmonic, [Bands(self._scan, origins, widths, offsets)], self._ground
+        return stripe.harmonic, [Bands(self._scan, origins, widths, offsets)], self._ground
 
     def best_leaf(self, root: Peak) -> list[Peak]:
         return self._leaf_below(np.array(root.point), root.harmonic, self._ground)

@@ -53,6 +53,8 @@ class Layout(BaseLayout):
         near: Keep to the few cells around this point of harmonic `harmonic`.
     """
 
+    batch = LANES  # tasks that are scanned at once
+
     def __init__(
         self,
         space: Space,
@@ -62,43 +64,51 @@ class Layout(BaseLayout):
         harmonic: int = 1,
     ) -> None:
         super().__init__(space, plan, near)
-        group = plan.scan.group
-        self.row_offsets = np.outer(np.arange(group) - (group - 1) / 2, self.steps[1])
-        blocks = plan.tree.blocks[plan.first]
-        self.shifts = np.zeros((1, len(self.edges) - 1))
-        if group > 1:
-            self.shifts = Sliding.of(space, weights, self.steps, blocks).shifts(group)
-
+        self.row_offsets, self.shifts = 0 * self.steps[:1], np.zeros((1, len(self.edges) - 1))
+        self._arrange(weights)
         self.stripes = stripes(space, self.steps, self.step * plan.scan.bins)
         if near is not None:
             self._keep_near(near, harmonic)
         self._origins = lru_cache(maxsize=4)(self._find_origins)
-        self._tasks = []
-        for index in range(len(self.stripes)):
-            rows, bins = self._origins(index)
-            self._tasks.append(len(rows) * math.ceil(bins / self.scan.bins))
 
         # Long enough that Python's share is small; short enough to search one again cheaply.
         seconds = min(max(plan.cpu_seconds / 200, 0.015), 0.2)
         # And long enough that its headroom pays for following one pulsar.
         seconds = max(seconds, 2 * plan.path_seconds(len(weights)) / plan.headroom)
-        per_task = plan.cpu_seconds / plan.nodes[plan.first] * group * self.scan.bins
-        self._run = LANES * math.ceil(seconds / per_task / LANES)
-        self._ends = list(accumulate(math.ceil(tasks / self._run) for tasks in self._tasks))
+        per_row = plan.cpu_seconds / plan.nodes[plan.first] * self.scan.bins
+        self._tasks, self._runs = [], []
+        for index, stripe in enumerate(self.stripes):
+            rows, bins = self._origins(index)
+            self._tasks.append(len(rows) * math.ceil(bins / self.scan.bins))
+            tasks = seconds / (per_row * self._rows_in_task(stripe))
+            self._runs.append(self.batch * math.ceil(tasks / self.batch))
+        self._ends = list(accumulate(map(math.ceil, np.divide(self._tasks, self._runs))))
         self.unit_seconds = min(seconds, plan.cpu_seconds / len(self))
+
+    def _arrange(self, weights: np.ndarray) -> None:
+        """Work out how the rows of a task differ."""
+        if (group := self.scan.group) > 1:
+            self.row_offsets = np.outer(np.arange(group) - (group - 1) / 2, self.steps[1])
+            blocks = self.plan.tree.blocks[self.plan.first]
+            self.shifts = Sliding.of(self.space, weights, self.steps, blocks).shifts(group)
+
+    def _rows(self, stripe: Stripe) -> Rows:
+        return Rows(self.space, self.steps, stripe, self.scan.group)
+
+    def _rows_in_task(self, stripe: Stripe) -> float:
+        return self.scan.group
 
     def _keep_near(self, near: np.ndarray, harmonic: int) -> None:
         def distance(stripe: Stripe) -> tuple[float, int]:
             return max(stripe.low - near[F], near[F] - stripe.high, 0), stripe.harmonic
 
         self.stripes = [min((s for s in self.stripes if s.harmonic >= harmonic), key=distance)]
-        rows = Rows(self.space, self.steps, self.stripes[0], self.scan.group)
-        self._narrow(rows, np.abs(self.shifts).max())
+        self._narrow(self._rows(self.stripes[0]), np.abs(self.shifts).max())
 
     def _find_origins(self, index: int) -> tuple[np.ndarray, int]:
         """Where the first band of each group of rows starts, and the frequencies in a row."""
         stripe = self.stripes[index]
-        rows = Rows(self.space, self.steps, stripe, self.scan.group)
+        rows = self._rows(stripe)
         origins = rows.centres(self._near)
         start, bins = extent(self.space, stripe, rows.overhang, self.step)
         if self._near is not None:
@@ -110,15 +120,15 @@ class Layout(BaseLayout):
     def __len__(self) -> int:
         return self._ends[-1]
 
-    def tasks(self, unit: int) -> tuple[int, np.ndarray, np.ndarray]:
-        """The unit's harmonic, and for each task its first node and its number of frequencies."""
+    def tasks(self, unit: int) -> tuple[Stripe, np.ndarray, np.ndarray]:
+        """The unit's stripe, and for each task its first node and its number of frequencies."""
         index = bisect.bisect_right(self._ends, unit)
-        start = (unit - (self._ends[index - 1] if index else 0)) * self._run
+        start = (unit - (self._ends[index - 1] if index else 0)) * self._runs[index]
         rows, bins = self._origins(index)
         band, row = np.divmod(
-            np.arange(start, min(start + self._run, self._tasks[index])), len(rows)
+            np.arange(start, min(start + self._runs[index], self._tasks[index])), len(rows)
         )
         origins = rows[row]
         origins[:, F] += band * (self.scan.bins * self.step)
         widths = np.minimum(bins - band * self.scan.bins, self.scan.bins)
-        return self.stripes[index].harmonic, origins, widths
+        return self.stripes[index], origins, widths

@@ -25,6 +25,7 @@ from spinsieve.search.engine import Engine
 from spinsieve.search.layout import Layout
 from spinsieve.search.parts import Part, parts_of
 from spinsieve.search.shortlist import Peak, Shortlist
+from spinsieve.search.stacks import StackEngine, StackLayout
 from spinsieve.search.summing import Summer
 from spinsieve.strategy.plan import Plan
 
@@ -71,7 +72,8 @@ class Search:
                 if part.space.orbits:
                     layout = BinaryLayout(part.space, part.plan, near, harmonic, circle)
                 else:
-                    layout = Layout(part.space, part.weights(model), part.plan, near, harmonic)
+                    kind = StackLayout if part.plan.scan.method == "stacks" else Layout
+                    layout = kind(part.space, part.weights(model), part.plan, near, harmonic)
                 pieces.append(_Piece(view, part, layout))
             for each in plan.short_scans if near is None and not model.view.aliased else ():
                 slowest = BLOCK_CYCLES * each.tree.blocks[0] / model.span
@@ -152,6 +154,8 @@ class Search:
             rest = weights, piece.view, None if plain else gain, summer
             if isinstance(piece.layout, BinaryLayout):
                 self._engines[index] = BinaryEngine(piece.layout, *rest)
+            elif isinstance(piece.layout, StackLayout):
+                self._engines[index] = StackEngine(piece.layout, *rest)
             else:
                 self._engines[index] = Engine(piece.layout, *rest)
         return self._engines[index]

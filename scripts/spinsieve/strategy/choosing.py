@@ -15,10 +15,11 @@ from spinsieve.strategy import costs, exhaustive
 from spinsieve.strategy.depth import Reachable, too_dear
 from spinsieve.strategy.estimate import advice_for, check_trials
 from spinsieve.strategy.further_scans import with_further_scans
-from spinsieve.strategy.options import FREE_SECONDS, Options, deep_enough
+from spinsieve.strategy.options import Options
 from spinsieve.strategy.plan import Plan, kept_power, weakest_kept
 from spinsieve.strategy.pricing import Job
 from spinsieve.strategy.thinning import ALL, Thinning, thinnings
+from spinsieve.strategy.trees import FREE_SECONDS, deep_enough
 
 _TIGHT = 0.5  # where less is kept at the threshold, aim at stronger signals
 # Forecasts of the pulsars that plans find are not better than this. Among those that are as good,
@@ -82,10 +83,10 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
         ladder, likely, options = [job.thinning], 0, Options.of_the_paper(job, settings)
     else:
         ladder, likely = thinnings(photons.weights[0], photons.info.chances)
-        tree, mismatch, seconds = deep_enough(job, ladder[likely], budget)
-        if seconds > _HOPELESS * budget:
-            raise too_dear(seconds, budget, advice, at_least=True)
-        options = Options.fitted(job, tree, mismatch, ladder[likely], settings.cache)
+        deep = deep_enough(job, ladder[likely], budget)
+        if deep.seconds > _HOPELESS * budget:
+            raise too_dear(deep.seconds, budget, advice, at_least=True)
+        options = Options.fitted(job, deep, ladder[likely], settings.cache)
     reachable = Reachable.of(photons, bool(space.orbits))
     plans = _with_best_thinning(options, ladder, likely, sums, settings, reachable)
     if not (affordable := reachable.useful(plans, budget)):

@@ -13,6 +13,7 @@ NS = 1.1e-9  # the figures below are of kernels alone, which run faster than the
 
 LANES = 8  # bands that are scanned at once, as in the kernels, which planning does not import
 USABLE = 0.8  # share of an FFT's outputs that are free of aliases
+STACK_USABLE = 2 * USABLE  # frequencies for each cell, where they are interpolated
 MAX_PAIRS = 20_000_000
 _PHOTONS_IN_CACHE = 100_000  # with more, a pair waits for the phases of its photons
 _MAX_GRID = 2**21  # cells of all blocks' FFTs together
@@ -31,12 +32,13 @@ class Scan:
     """How the first layer is computed.
 
     Attributes:
-        method: `pairs` that share a block, pairs within a lag `window`, or `slides`.
+        method: `pairs` that share a block, pairs within a lag `window`, `slides`, or `stacks`.
         size: Of the FFT.
         bins: Frequencies in one band.
         group: Rows that share the spectra of their blocks.
         seconds: For each node.
         least: As for a `LagWindow`.
+        rough: For stacks, the level of the rough pass in standard deviations.
     """
 
     method: str
@@ -45,6 +47,7 @@ class Scan:
     group: int
     seconds: float
     least: float = 0.0
+    rough: float = 0.0
 
 
 def node_seconds(photons: int, blocks: int) -> float:
@@ -121,6 +124,28 @@ def slide_scan(
             total = batches * (spectra + sums) + 40 * photons + 60 * size
             scans.append(Scan("slides", size, width, group, NS * total / (bins * rows)))
     return min(scans, key=lambda scan: scan.seconds, default=None)
+
+
+def stack_scan(
+    photons: int, blocks: int, bins: float, groups: float, rough_rows: float, margin: int
+) -> Scan | None:
+    """The cheapest rough pass of `groups`, with its seconds for each frequency of a rough row."""
+    scans = []
+    for size, fft in _FFT_NS.items():
+        room = LANES**2 * int(STACK_USABLE * size / LANES) - 2 * margin
+        if room >= LANES and blocks * size <= 2 * _MAX_GRID:
+            bands, width = _bands(bins, room)
+            width = LANES * math.ceil(width / LANES)
+            spectra = 20 * _CALL_NS + 15 * photons + blocks * size * (fft + 1.5)
+            sums = rough_rows * (width + 256) * 0.062 * blocks ** (1 / 3)
+            total = bands * groups * (spectra + sums)
+            scans.append(Scan("stacks", size, width, 1, NS * total / (bins * groups * rough_rows)))
+    return min(scans, key=lambda scan: scan.seconds, default=None)
+
+
+def run_seconds(blocks: int, rows: float) -> float:
+    """Adding up the sets of blocks, for the `rows` of one that passes the rough pass."""
+    return NS * (100 + blocks ** (2 / 3) * (2 + 0.9 * rows))
 
 
 def _bands(bins: float, room: int) -> tuple[int, int]:

@@ -4,23 +4,33 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
-from spinsieve.periodicity.blocks import block_edges
+from spinsieve.periodicity.blocks import Noise, block_edges, metric
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import MISMATCH
-from spinsieve.periodicity.tree import Tree
+from spinsieve.periodicity.tapers import Tapers
+from spinsieve.periodicity.tree import Tree, mismatches
 from spinsieve.periodicity.window import STRETCH, LagWindow, heavy_pairs
 from spinsieve.strategy import costs
 from spinsieve.strategy.binaries import BinaryCover, strip_width
-from spinsieve.strategy.tiling import MAX_ROWS, Rows, Sliding, stripes
+from spinsieve.strategy.groups import Groups, Stacking
+from spinsieve.strategy.sight import Sight
+from spinsieve.strategy.tiling import CURVATURE_LOSS, MAX_ROWS, Rows, Sliding, stripes
 
-_CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing their blocks' spectra
 # Ten times the CPU time finds pulsars 1.26 times as faint, so it goes as this power of the depth.
 _COST_OF_DEPTH = 10
 _LIGHT_PAIRS = np.r_[0, np.geomspace(1e-7, 1e-3, 21)]  # values of `least` that are tried
 _MOST_SIFTED_PAIRS = 2e8  # among which the heavy ones are picked, in about a second
+# For stacks: the time that what passes the rough pass may take, over that of the pass itself.
+_AFTER_ROUGH = (0.15, 0.4, 1.0)
+_RUNS = 0.85  # of eight frequencies, for each single frequency that passes
+# By the shifts and patterns of the rough pass and of the rows, over that of rounding one shift.
+_ROUGH_LOSS, _SETS_LOSS = 5.0, 3.2
+_BYTES_LOSS = 0.007
+_SIGNALS = 256  # whose places in the grid give its losses
 # For orbits.
 _WIDEST_GROUP, _FEWEST_BINS = 32, 64
 _WIDER = (1, 4, 16)  # bands that are tried, in the width that would waste no cells
@@ -34,12 +44,14 @@ class FirstLayer:
         roots: Its nodes, for one weight setting.
         spread: Along each axis, the share of a full cell's mismatch that signals suffer.
         blur: The further share of their power that the transform and the orbital axes lose.
+        sight: That of stacks, which holds those losses too.
     """
 
     scan: costs.Scan
     roots: float
     spread: np.ndarray
     blur: float = 0.0
+    sight: Sight | None = None
 
     @property
     def seconds(self) -> float:
@@ -71,9 +83,58 @@ class Grid:
         return self._counts[group]
 
     @cached_property
-    def _spread(self) -> np.ndarray:
+    def _shares(self) -> np.ndarray:
+        """Of the spins, in each stripe."""
         widths = [(each.high - each.low) / each.harmonic + self._step for each in self._stripes]
-        return np.average([np.r_[1, rows.spread()] for rows in self._rows], axis=0, weights=widths)
+        return np.array(widths) / sum(widths)
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        return self._shares @ [np.r_[1, rows.spread()] for rows in self._rows]
+
+    def stacked(self, space: Space, weights: np.ndarray) -> list[FirstLayer]:
+        """Ways by stacks, which differ in how much their rough pass lets through."""
+        tapers = Tapers(space.time, self._tree.blocks[self._layer])
+        stacking = Stacking.of(space, weights, self._steps, tapers)
+        groups = [Groups(self._space, stacking, stripe) for stripe in self._stripes]
+        if max(each.rows.counts.prod() for each in groups) > MAX_ROWS:
+            return []
+        bins = [
+            (g.stripe.high - g.stripe.low + 2 * g.rows.overhang) / self._step + 1 for g in groups
+        ]
+        tasks = np.multiply(bins, [each.rows.estimate() for each in groups])
+        rough = tasks * [each.rough_rows() for each in groups]
+        roots, blocks = float(rough @ [len(each.near) for each in groups]), len(stacking.slopes)
+        shape = self._bins, max(tasks.sum() / self._bins, 1), rough.sum() / tasks.sum()
+        margin = max(each.margin for each in groups)
+        if not (scan := costs.stack_scan(len(weights), blocks, *shape, margin)):
+            return []
+        sight, ways = self._sight(tapers, weights, stacking, groups), []
+        for share in _AFTER_ROUGH:
+            passing = share * scan.seconds / costs.run_seconds(blocks, roots / rough.sum()) / _RUNS
+            level = -NormalDist().inv_cdf(min(passing, 0.01))
+            seconds = float(scan.seconds * (1 + share) * rough.sum() / roots)
+            own = replace(scan, seconds=seconds, rough=level)
+            ways.append(FirstLayer(own, roots, self._spread, sight=replace(sight, rough=level)))
+        return ways
+
+    def _sight(
+        self, tapers: Tapers, weights: np.ndarray, stacking: Stacking, groups: list[Groups]
+    ) -> Sight:
+        rng, samples = np.random.default_rng(0), []
+        rounding, along = stacking.losses[F] / 12, stacking.losses[1:]
+        counts = np.diff(np.rint(np.cumsum(np.r_[0, self._shares]) * _SIGNALS)).astype(int)
+        for each, count in zip(groups, counts.tolist(), strict=True):
+            fine, rough = each.misses(count, rng)
+            both = 12 * rounding * (rng.random(count) - 0.5) ** 2 + each.blur + _BYTES_LOSS
+            apart = along @ (each.parts - 1) / 4 + (_ROUGH_LOSS - 1) * rounding
+            losses = (
+                both + fine**2 @ along + _SETS_LOSS * rounding,
+                both + rough**2 @ along + _ROUGH_LOSS * rounding,
+            )
+            samples.append(np.c_[*losses, np.full(count, apart)])
+        fine, rough, apart = np.vstack(samples).T
+        return Sight(tapers.noise(weights), tapers.shown(weights), fine, rough, float(apart.mean()))
 
     def ways(
         self, space: Space, weights: np.ndarray, exact: bool = False, chances: bool = False
@@ -121,7 +182,7 @@ class Grid:
     def _sliding(self, space: Space, weights: np.ndarray, filled: int) -> FirstLayer | None:
         sliding = Sliding.of(space, weights, self._steps, self._tree.blocks[self._layer])
         across = max(rows.counts[0] for rows in self._rows)
-        widest = min(256, math.sqrt(1 + 12 * _CURVATURE_LOSS / max(sliding.curvature, 1e-12)))
+        widest = min(256, math.sqrt(1 + 12 * CURVATURE_LOSS / max(sliding.curvature, 1e-12)))
         group = math.ceil(across / math.ceil(across / int(widest)))
         if group == 1 or (roots := self.roots(group)) == math.inf:
             return None
@@ -129,6 +190,22 @@ class Grid:
         scan = costs.slide_scan(len(weights), filled, self._bins, rows, group, margin)
         blur = sliding.curvature * (group**2 - 1) / 12
         return FirstLayer(scan, roots, self._spread, blur) if scan else None
+
+
+def sight_of(way: FirstLayer, space: Space, weights: np.ndarray, tree: Tree, layer: int) -> Sight:
+    """A lag window may join visits that blocks keep apart, so it has a metric of its own."""
+    if way.sight:
+        return way.sight
+    if way.scan.method == "window":
+        window = LagWindow(space.time, tree.blocks[layer], way.scan.least)
+        noise, shown = window.noise(weights), window.moments(weights)[0]
+        g = window.metric(space.basis, weights)
+    else:
+        edges = block_edges(space.time, tree.blocks[layer])
+        noise, g = Noise.of(weights, edges), metric(space.basis, weights, edges)
+        shown = noise.sd**2 / 4
+    loss = mismatches(tree.steps(layer), g) @ way.spread + way.blur
+    return Sight(noise, shown, np.array([min(loss, 30)]))
 
 
 def cover_of(space: Space, tree: Tree, layer: int, scan: costs.Scan) -> BinaryCover:
@@ -156,7 +233,7 @@ def _orbit_scans(
         return
     # The Doppler shift bends within a block, by a fifth of the square of what it shows of an orbit.
     bending = MISMATCH * tree.orbits[:, layer, 0].max() / (2 * np.pi**2) / 5
-    group = int(min(math.sqrt(1 + _CURVATURE_LOSS / 2 / bending), _WIDEST_GROUP))
+    group = int(min(math.sqrt(1 + CURVATURE_LOSS / 2 / bending), _WIDEST_GROUP))
     group = min(group, int(rough.sectors.counts.max()))
     filled = rough.nodes.sum() / np.sum(rough.nodes / rough.tasks() * rough.tasks(group))
 

@@ -9,6 +9,7 @@ import numpy as np
 from spinsieve.catalog.box import SearchBox
 from spinsieve.hierarchy.strategy import Rule, Strategy
 from spinsieve.periodicity.blocks import Noise, block_edges
+from spinsieve.periodicity.tapers import Tapers
 from spinsieve.periodicity.templates import Sums
 from spinsieve.periodicity.tree import Tree
 from spinsieve.periodicity.window import LagWindow
@@ -79,6 +80,8 @@ class Plan:
         noises = [by_blocks[blocks] for blocks in self.tree.blocks]
         if self.scan.method == "window":
             noises[self.first] = self.window(time).noise(weights)
+        if self.scan.method == "stacks":
+            noises[self.first] = Tapers(time, self.tree.blocks[self.first]).noise(weights)
         return noises
 
     def strategy(self, noises: list[Noise]) -> Strategy:

@@ -11,6 +11,7 @@ from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tree import steps_across
 
 MAX_ROWS = 2_000_000
+CURVATURE_LOSS = 0.03  # mean share of power that rows may lose by sharing their blocks' spectra
 _STRIPE_RATIO = 1.15
 
 
@@ -60,17 +61,19 @@ class Rows:
 
     Args:
         steps: The edges of one cell.
-        group: Cells along the second axis that count as one.
+        group: Cells that count as one: along the second axis, or along each of those axes.
     """
 
-    def __init__(self, space: Space, steps: np.ndarray, stripe: Stripe, group: int = 1) -> None:
+    def __init__(
+        self, space: Space, steps: np.ndarray, stripe: Stripe, group: int | np.ndarray = 1
+    ) -> None:
         self._space, self._stripe = space, stripe
-        self._steps = steps[1:] * np.r_[group, np.ones(len(steps) - 2)][:, None]
+        sizes = np.r_[group, np.ones(len(steps) - 1 - np.size(group))]
+        self._steps = steps[1:] * sizes[:, None]
         bounds = space.bounds(stripe.harmonic, stripe.low, stripe.high)
         self._middle = bounds.mean(axis=0)
         self._middle[F] = 0
-        across = steps_across(space, steps, bounds[1] - bounds[0])[1:]
-        across[0] /= group
+        across = steps_across(space, steps, bounds[1] - bounds[0])[1:] / sizes
         self.counts = np.maximum(np.ceil(across * (1 - 1e-6)), 1)
         self._half = np.abs(self._steps).sum(axis=0) / 2
 
@@ -83,7 +86,7 @@ class Rows:
         """The cells that meet the region, or of those only the ones around the point `near`."""
         low, high = np.zeros(len(self.counts)), self.counts
         if near is not None:
-            nearest = np.floor(self._position(near[None])[0])
+            nearest = np.floor(self.position(near[None])[0])
             low, high = np.clip(nearest - 1, 0, high), np.clip(nearest + 2, 0, high)
         shape = tuple((high - low).astype(int))
         return self._inside(np.indices(shape).reshape(len(shape), -1).T + low)
@@ -103,10 +106,10 @@ class Rows:
         """
         stripe, rng = self._stripe, np.random.default_rng(0)
         points = self._space.random_points(stripe.harmonic, stripe.low, stripe.high, 512, rng)
-        offsets = self._position(points) % 1 - 0.5
+        offsets = self.position(points) % 1 - 0.5
         return np.where(self.counts > 2, 1, 12 * np.mean(offsets**2, axis=0))
 
-    def _position(self, points: np.ndarray) -> np.ndarray:
+    def position(self, points: np.ndarray) -> np.ndarray:
         """In cells from the first corner of the grid."""
         scale = self._half[1:]
         offsets = (points - self._middle)[:, 1:] / scale
@@ -114,9 +117,13 @@ class Rows:
 
     def _inside(self, cells: np.ndarray) -> np.ndarray:
         centres = self._middle + (cells - (self.counts - 1) / 2) @ self._steps
+        return centres[self.meet(centres)]
+
+    def meet(self, centres: np.ndarray) -> np.ndarray:
+        """Which cells of this size around `centres` may meet the region."""
         stripe, reach = self._stripe, self.overhang
         low, high = max(stripe.low - reach, stripe.low / 2), stripe.high + reach
-        return centres[self._space.touches(stripe.harmonic, low, high, centres, self._half)]
+        return self._space.touches(stripe.harmonic, low, high, centres, self._half)
 
 
 @dataclass(frozen=True)
