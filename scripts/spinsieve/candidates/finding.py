@@ -44,6 +44,7 @@ def load_kernels(plan: Plan) -> None:
         "sums": plan.sums,
         "pairs": methods & {"pairs", "window"},
         "stacks": "stacks" in methods,
+        "rungs": plan.rungs,
         "slides": "slides" in methods or plan.stretches,
     }
     for group in filter(needed.get, needed):

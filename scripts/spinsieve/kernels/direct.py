@@ -69,6 +69,17 @@ def _binned_phasors(
         store(out, (2 * at + 1) * LANES, im)
 
 
+def binned_phasors(
+    points: np.ndarray, basis: np.ndarray, weights: np.ndarray, bins: np.ndarray
+) -> np.ndarray:
+    """Σ w exp(2πi phase) between each two photons of `bins`, as (points, real or imaginary, bins)."""
+    lanes = in_lanes(points)
+    sums = np.empty((len(lanes), len(bins) - 1, 2, LANES), np.float32)
+    for some, out in zip(lanes, sums, strict=True):
+        _binned_phasors(some, basis, weights, bins, out)
+    return sums.transpose(0, 3, 2, 1).reshape(-1, 2, len(bins) - 1)[: len(points)]
+
+
 @kernel
 def _family_power(
     parents: np.ndarray,

@@ -12,6 +12,7 @@ from spinsieve.kernels.climbing import STAGES, apart, climb_harmonics
 from spinsieve.kernels.direct import Siblings, coherent_power
 from spinsieve.kernels.harmonics import fourier_series, harmonic_sums
 from spinsieve.kernels.pairs import PairScan
+from spinsieve.kernels.rungs import climb_rung
 from spinsieve.kernels.simd import LANES
 from spinsieve.kernels.slides import SlideScan
 from spinsieve.kernels.spectra import Spectra
@@ -53,6 +54,13 @@ def _stacks() -> None:
     StackScan(spectra, 8, 4, one, one, one, 1.0, 9.0, 9)(_BASIS, 9.0, _WEIGHTS)
 
 
+def _rungs() -> None:
+    samples, columns = np.zeros((1, 2, LANES), np.float32), np.zeros((2, LANES), np.float32)
+    climb_rung(
+        samples, np.zeros((1, 2)), _BASIS, _BASIS[0], columns, np.ones(2), 1, _WEIGHTS, 1.0, 1.0
+    )
+
+
 GROUPS = {
     "direct": _direct,
     "sums": _sums,
@@ -60,6 +68,7 @@ GROUPS = {
     "tracks": _tracks,
     "slides": _slides,
     "stacks": _stacks,
+    "rungs": _rungs,
 }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
@@ -25,7 +25,11 @@ from spinsieve.search.layout import BaseLayout, Layout
 from spinsieve.search.shortlist import SPECTRUM_BINS, Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Allowance, Gain, Nodes, Walker
+from spinsieve.strategy.plan import ladder_of
 from spinsieve.strategy.pricing import FAMILIES_PER_PEAK
+
+if TYPE_CHECKING:
+    from spinsieve.search.laddering import LadderWalker
 
 _PEAKS_PER_UNIT = 16
 _LEAVES_PER_PEAK = 64  # among which those are looked for
@@ -60,7 +64,7 @@ class Ground:
         summed: From leaves to the peaks of all harmonics.
     """
 
-    walker: Walker
+    walker: "Walker | LadderWalker"
     to_places: np.ndarray
     placed: Callable[[Peak], Peak]
     summed: Callable[[np.ndarray], list[Peak]]
@@ -93,7 +97,7 @@ class BaseEngine(ABC, Generic[AnyLayout]):
             cell @ metric(space.basis, weights, np.array([0, len(weights)])) @ cell.T
         )
         self._to_places = np.linalg.solve(cell, axes * np.sqrt(losses.clip(0) / SAME_PEAK))
-        self._slack = np.abs(cell).sum(axis=0)
+        self._slack, self._first_cell = (np.abs(each).sum(axis=0) for each in (cell, layout.steps))
 
         roots = plan.nodes[plan.first]
         score = -NormalDist().inv_cdf(min(_SPARE_ROOTS / roots, 0.5))
@@ -138,7 +142,8 @@ class BaseEngine(ABC, Generic[AnyLayout]):
         allowance = self._allowance(count)
         parts = [self._roots(bands, int(allowance.nodes[plan.first])) for bands in work]
         roots = Nodes.join(parts, len(ground.to_places))
-        leaves, nodes, crowded = ground.walker.walk(roots, plan.first, allowance)
+        walked = ground.walker.walk(roots, plan.first, allowance)
+        leaves, nodes = walked.leaves, walked.observed
         nodes[plan.first] = count
 
         tops = self._distinct(leaves, harmonic, _PEAKS_PER_UNIT, ground)
@@ -159,7 +164,12 @@ class BaseEngine(ABC, Generic[AnyLayout]):
         shortlist.nodes, shortlist.loud = nodes.tolist(), self._loud_roots(roots, harmonic, ground)
         coherent = [leaves, roots] if plan.tree.blocks[plan.first] == 1 else [leaves]
         shortlist.spectrum = self._spectrum(Nodes.join(coherent, 0))
-        if crowded or detected:
+        shortlist.wandering = [
+            peak._replace(harmonic=harmonic, view=self._view)
+            for peak in walked.wandering
+            if self._inside(np.array([peak.point]), harmonic, self._first_cell)[0]
+        ]
+        if walked.crowded or detected or shortlist.wandering:
             shortlist.strong, shortlist.crowded_units = peaks, [name]
         else:
             shortlist.weak = peaks
@@ -228,15 +238,18 @@ class BaseEngine(ABC, Generic[AnyLayout]):
         """The best leaves near the region that are not on the slopes of a better one."""
         if not len(leaves):
             return leaves
-        space, slack = self._layout.space, self._slack
         leaves = leaves.best(_LEAVES_PER_PEAK * most)
-        f, own = leaves.points[:, F], leaves.points[:, : len(slack)]
+        leaves = leaves[self._inside(leaves.points, harmonic, self._slack)]
+        return leaves[apart((leaves.points - leaves.points[:1]) @ ground.to_places, most)]
+
+    def _inside(self, points: np.ndarray, harmonic: int, slack: np.ndarray) -> np.ndarray:
+        """Which lie within `slack` of the region."""
+        space, f, own = self._layout.space, points[:, F], points[:, : len(slack)]
         low = max(harmonic * space.box.f_min, space.band[0])
         high = min(harmonic * space.box.f_max, space.band[1])
         inside = (f >= max(low - slack[F], low / 2)) & (f <= high + slack[F])
         low, high = np.clip([f.min(), f.max()], low, high)
-        leaves = leaves[inside & space.touches(harmonic, low, high, own, slack)]
-        return leaves[apart((leaves.points - leaves.points[:1]) @ ground.to_places, most)]
+        return np.asarray(inside & space.touches(harmonic, low, high, own, slack))
 
     def _peaks(self, nodes: Nodes, harmonic: int, ground: Ground) -> list[Peak]:
         """With the F that all photons would give, if these are pulsars."""
@@ -252,8 +265,16 @@ class Engine(BaseEngine[Layout]):
 
     @cached_property
     def _ground(self) -> Ground:
-        layout, summer = self._layout, self._summer
-        walker = Walker(layout.space, self._weights, layout.plan.tree, self.strategy, self._gain)
+        space, plan, summer = self._layout.space, self._layout.plan, self._summer
+        walker: Walker | LadderWalker
+        if plan.rungs:
+            from spinsieve.search import laddering  # only a search of years waits for SciPy
+
+            ladder = ladder_of(space, self._weights.astype(float), plan.tree, plan.first, plan.scan)
+            level = self.strategy.rules[plan.first].threshold
+            walker = laddering.LadderWalker(ladder, plan, level, self._gain)
+        else:
+            walker = Walker(space, self._weights, plan.tree, self.strategy, self._gain)
 
         def summed(points: np.ndarray) -> list[Peak]:
             return summer(points, self._slack) if summer else []

@@ -95,6 +95,7 @@ def _binned(model: NoiseModel, plan: Plan, low: float, high: float) -> Part | No
             nodes[first] = way.roots
             own = replace(
                 plan,
+                rules=[plan.rules[plan.first]] * len(plan.rules) if plan.rungs else plan.rules,
                 first=first,
                 scan=way.scan,
                 nodes=nodes.tolist(),

@@ -132,7 +132,7 @@ class Search:
         if self._pieces[index].short_scan:
             return Shortlist(loud=shortlist.loud, cpu_seconds=shortlist.cpu_seconds)
         if self.models[self._pieces[index].view].view.aliased:
-            shortlist.loud = []
+            shortlist.loud, shortlist.wandering = [], []
             shortlist.crowded_units = []  # all that a second search found would be flagged
         return shortlist
 

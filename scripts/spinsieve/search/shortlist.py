@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 SPECTRUM_BINS = 200  # even in the logarithm of the spin
-_KEPT = {"weak": 32, "strong": 256, "roots": 32, "loud": 32}
+_KEPT = {"weak": 32, "strong": 256, "roots": 32, "loud": 32, "wandering": 32}
 
 
 class Peak(NamedTuple):
     """A point of the `Space` with its F, the harmonic whose band it lies in, and its view.
 
     A `summed` one is the top of all harmonics. Its power is about the F that would be as rare.
-    Where orbits are searched, `orbit` holds its `Circle`.
+    Where orbits are searched, `orbit` holds its `Circle`. One from the ladder may `wander`, by these
+    coefficients of the modes of timing noise, and was then measured in a window of so many `blocks`.
     """
 
     power: float
@@ -22,6 +23,7 @@ class Peak(NamedTuple):
     summed: bool = False
     blocks: int = 1
     orbit: tuple[float, ...] = ()
+    wander: tuple[float, ...] = ()
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Shortlist:
             They are kept apart, so that one pulsar's echoes cannot crowd out everything else.
         roots: The best nodes of the first layer.
         loud: Those that noise hardly gives, with their blocks and the square of their score.
+        wandering: The best peaks that the ladder found with timing noise.
         spectrum: The best F that was reached, by "harmonic:bin" of `SPECTRUM_BINS` across the box.
         nodes: Observed in each layer.
     """
@@ -42,6 +45,7 @@ class Shortlist:
     strong: list[Peak] = field(default_factory=list)
     roots: list[Peak] = field(default_factory=list)
     loud: list[Peak] = field(default_factory=list)
+    wandering: list[Peak] = field(default_factory=list)
     crowded_units: list[int] = field(default_factory=list)
     nodes: list[float] = field(default_factory=list)
     cpu_seconds: float = 0.0
@@ -72,7 +76,9 @@ class Shortlist:
 
         def peak(row: list[Any]) -> Peak:
             own = Peak(*row)
-            return own._replace(point=tuple(own.point), orbit=tuple(own.orbit))
+            return own._replace(
+                point=tuple(own.point), orbit=tuple(own.orbit), wander=tuple(own.wander)
+            )
 
         peaks = {name: list(map(peak, values.get(name, []))) for name in _KEPT}
         return cls(**{**values, **peaks})

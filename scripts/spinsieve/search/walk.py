@@ -1,7 +1,7 @@
 """The hierarchical search below the first layer (section 2.3 of the paper)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import BINS_IN_BLOCK, FAMILY_SIZE
 from spinsieve.periodicity.tree import Tree
+from spinsieve.search.shortlist import Peak
 from spinsieve.strategy import costs
 
 Gain = Callable[[np.ndarray], np.ndarray]
@@ -64,6 +65,21 @@ class Allowance:
     spare: float
 
 
+@dataclass(frozen=True)
+class Walked:
+    """The leaves that were reached, and the nodes that were observed in each layer.
+
+    Attributes:
+        crowded: Whether any were left out.
+        wandering: The peaks of pulsars that no leaf would show, with their evidence as `power`.
+    """
+
+    leaves: Nodes
+    observed: np.ndarray
+    crowded: bool
+    wandering: Sequence[Peak] = ()
+
+
 class Walker:
     """Follows a strategy down a tree, for weights from `unit_weights`.
 
@@ -101,10 +117,8 @@ class Walker:
             ]
         )
 
-    def walk(
-        self, roots: Nodes, first: int, allowance: Allowance
-    ) -> tuple[Nodes, np.ndarray, bool]:
-        """The leaves reached, the nodes observed in each layer, and whether any were left out.
+    def walk(self, roots: Nodes, first: int, allowance: Allowance) -> Walked:
+        """From the `roots` in layer `first`.
 
         Around a bright pulsar nearly every node passes. So the nodes of a layer go on, best first,
         only as far as the `allowance` goes.
@@ -140,7 +154,7 @@ class Walker:
                         left - len(parents) * seconds[target] * share,
                         crowded or share < 1,
                     )
-        return Nodes.join(waiting[-1], dimensions), observed, crowded
+        return Walked(Nodes.join(waiting[-1], dimensions), observed, crowded)
 
     def best_leaf(self, root: np.ndarray, first: int, beam: int = 4) -> Nodes:
         """The best leaf that a greedy descent finds below one point, whatever the strategy says."""

@@ -1,6 +1,5 @@
 """Chooses one source's plan: the cheapest that keeps the power, or the best that fits."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -16,7 +15,7 @@ from spinsieve.strategy.depth import Reachable, too_dear
 from spinsieve.strategy.estimate import advice_for, check_trials
 from spinsieve.strategy.further_scans import with_further_scans
 from spinsieve.strategy.options import Options
-from spinsieve.strategy.plan import Plan, kept_power, weakest_kept
+from spinsieve.strategy.plan import Plan, depth_of, kept_power, weakest_kept
 from spinsieve.strategy.pricing import Job
 from spinsieve.strategy.thinning import ALL, Thinning, thinnings
 from spinsieve.strategy.trees import FREE_SECONDS, deep_enough
@@ -53,7 +52,7 @@ def choose(photons: Photons, box: SearchBox, settings: StrategySettings) -> Choi
     space = Space.of(photons, box, origin=float(photons.time[0]) if paper else None)
     choice, budget = _for_steady(photons, space, settings), settings.max_cpu_seconds
     plan = choice.plan
-    if box.unsteady and not space.orbits:
+    if box.unsteady and not (space.orbits or plan.rungs):
         plan = with_further_scans(plan, space, photons.weights, budget)
     return replace(choice, plan=replace(plan, headroom=headroom(plan.cpu_seconds, budget)))
 
@@ -92,6 +91,8 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
     if not (affordable := reachable.useful(plans, budget)):
         raise reachable.refusal(plans, budget, advice)
     plan, signal_power = _best(affordable, settings)
+    if (plan := options.foreseen(plan)).unsteady:
+        signal_power = depth_of(plan, min(settings.keep_power, 0.95))
     return Choice(plan, options.key, n_trials, signal_power, affordable)
 
 
@@ -145,8 +146,7 @@ def _best(plans: list[Plan], settings: StrategySettings) -> tuple[Plan, float | 
         least = _AS_GOOD * max(map(_found_of_all, plans))
         good = (each for each in plans if _found_of_all(each) >= least)
         plan = min(good, key=lambda p: (weakest_kept(p, share), -_found_of_all(p), -p.kept[-1]))
-    weakest = weakest_kept(plan, share)
-    return plan, max(weakest, threshold) if weakest < math.inf else None
+    return plan, depth_of(plan, share)
 
 
 def _found_of_all(plan: Plan) -> float:

@@ -67,6 +67,16 @@ def step_seconds(photons: int, dimensions: int, blocks: int, nodes: float) -> fl
     return shared + nodes * node_seconds(photons, blocks)
 
 
+def start_seconds(photons: int, dimensions: int, bins: int) -> float:
+    """Adding up one node's phasors in the bins of a ladder."""
+    return family_seconds(photons, dimensions) + NS * 5 * bins
+
+
+def rung_seconds(bins: int) -> float:
+    """One node at one rung."""
+    return NS * (7000 + 4 * bins)
+
+
 def sum_seconds(photons: int, dimensions: int) -> float:
     """Summing the harmonics at one peak."""
     return NS * ((18 + 3 * dimensions) * photons + 5000)

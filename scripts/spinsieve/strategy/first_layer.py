@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from spinsieve.periodicity.blocks import Noise, block_edges, metric
+from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import MISMATCH
 from spinsieve.periodicity.tapers import Tapers
@@ -17,8 +17,8 @@ from spinsieve.periodicity.window import STRETCH, LagWindow, heavy_pairs
 from spinsieve.strategy import costs
 from spinsieve.strategy.binaries import BinaryCover, strip_width
 from spinsieve.strategy.groups import Groups, Stacking
-from spinsieve.strategy.sight import Sight
-from spinsieve.strategy.tiling import CURVATURE_LOSS, MAX_ROWS, Rows, Sliding, stripes
+from spinsieve.strategy.sight import SIGNALS, Placed, Sight
+from spinsieve.strategy.tiling import CURVATURE_LOSS, MAX_ROWS, Rows, Sliding, Stripe, stripes
 
 # Ten times the CPU time finds pulsars 1.26 times as faint, so it goes as this power of the depth.
 _COST_OF_DEPTH = 10
@@ -27,10 +27,9 @@ _MOST_SIFTED_PAIRS = 2e8  # among which the heavy ones are picked, in about a se
 # For stacks: the time that what passes the rough pass may take, over that of the pass itself.
 _AFTER_ROUGH = (0.15, 0.4, 1.0)
 _RUNS = 0.85  # of eight frequencies, for each single frequency that passes
-# By the shifts and patterns of the rough pass and of the rows, over that of rounding one shift.
-_ROUGH_LOSS, _SETS_LOSS = 5.0, 3.2
+# What the rows and the rough pass lose by their shifts and patterns, in roundings of one shift.
+_ROUNDINGS = (4.0, 5.0)
 _BYTES_LOSS = 0.007
-_SIGNALS = 256  # whose places in the grid give its losses
 # For orbits.
 _WIDEST_GROUP, _FEWEST_BINS = 32, 64
 _WIDER = (1, 4, 16)  # bands that are tried, in the width that would waste no cells
@@ -44,7 +43,7 @@ class FirstLayer:
         roots: Its nodes, for one weight setting.
         spread: Along each axis, the share of a full cell's mismatch that signals suffer.
         blur: The further share of their power that the transform and the orbital axes lose.
-        sight: That of stacks, which holds those losses too.
+        sight: For a ladder, in place of those two.
     """
 
     scan: costs.Scan
@@ -109,32 +108,41 @@ class Grid:
         margin = max(each.margin for each in groups)
         if not (scan := costs.stack_scan(len(weights), blocks, *shape, margin)):
             return []
-        sight, ways = self._sight(tapers, weights, stacking, groups), []
+        placed = Placed.join([each.placed(self._signals[each.stripe]) for each in groups])
+        rounding = tuple(share * stacking.losses[F] / 12 + _BYTES_LOSS for share in _ROUNDINGS)
+        sight = Sight(
+            tapers.noise(weights), tapers.shown(weights), stacking.losses, placed, rounding
+        )
+        ways = []
         for share in _AFTER_ROUGH:
             passing = share * scan.seconds / costs.run_seconds(blocks, roots / rough.sum()) / _RUNS
             level = -NormalDist().inv_cdf(min(passing, 0.01))
             seconds = float(scan.seconds * (1 + share) * rough.sum() / roots)
             own = replace(scan, seconds=seconds, rough=level)
-            ways.append(FirstLayer(own, roots, self._spread, sight=replace(sight, rough=level)))
+            ways.append(FirstLayer(own, roots, self._spread, sight=sight.at(level)))
         return ways
 
-    def _sight(
-        self, tapers: Tapers, weights: np.ndarray, stacking: Stacking, groups: list[Groups]
-    ) -> Sight:
-        rng, samples = np.random.default_rng(0), []
-        rounding, along = stacking.losses[F] / 12, stacking.losses[1:]
-        counts = np.diff(np.rint(np.cumsum(np.r_[0, self._shares]) * _SIGNALS)).astype(int)
-        for each, count in zip(groups, counts.tolist(), strict=True):
-            fine, rough = each.misses(count, rng)
-            both = 12 * rounding * (rng.random(count) - 0.5) ** 2 + each.blur + _BYTES_LOSS
-            apart = along @ (each.parts - 1) / 4 + (_ROUGH_LOSS - 1) * rounding
-            losses = (
-                both + fine**2 @ along + _SETS_LOSS * rounding,
-                both + rough**2 @ along + _ROUGH_LOSS * rounding,
-            )
-            samples.append(np.c_[*losses, np.full(count, apart)])
-        fine, rough, apart = np.vstack(samples).T
-        return Sight(tapers.noise(weights), tapers.shown(weights), fine, rough, float(apart.mean()))
+    def sighted(self, space: Space, weights: np.ndarray, chances: bool) -> list[FirstLayer]:
+        """The way by a lag window, if there is one, with its sight."""
+        window = LagWindow(space.time, self._tree.blocks[self._layer])
+        if not (way := self._windowed(window, weights, chances)):
+            return []
+        window, parts = replace(window, least=way.scan.least), np.ones(len(self._steps) - 1)
+        losses = 12 * mismatches(self._steps, window.metric(space.basis, weights))
+        rows = zip(self._rows, self._signals.values(), strict=True)
+        placed = Placed.join([(row.position(x), row.counts, parts, 0.0) for row, x in rows])
+        sight = Sight(window.noise(weights), window.moments(weights)[0], losses, placed)
+        return [replace(way, sight=sight)]
+
+    @cached_property
+    def _signals(self) -> dict[Stripe, np.ndarray]:
+        """A sample of points in each stripe."""
+        rng = np.random.default_rng(0)
+        counts = np.diff(np.rint(np.cumsum(np.r_[0, self._shares]) * SIGNALS)).astype(int)
+        return {
+            each: self._space.random_points(each.harmonic, each.low, each.high, count, rng)
+            for each, count in zip(self._stripes, counts.tolist(), strict=True)
+        }
 
     def ways(
         self, space: Space, weights: np.ndarray, exact: bool = False, chances: bool = False
@@ -190,22 +198,6 @@ class Grid:
         scan = costs.slide_scan(len(weights), filled, self._bins, rows, group, margin)
         blur = sliding.curvature * (group**2 - 1) / 12
         return FirstLayer(scan, roots, self._spread, blur) if scan else None
-
-
-def sight_of(way: FirstLayer, space: Space, weights: np.ndarray, tree: Tree, layer: int) -> Sight:
-    """A lag window may join visits that blocks keep apart, so it has a metric of its own."""
-    if way.sight:
-        return way.sight
-    if way.scan.method == "window":
-        window = LagWindow(space.time, tree.blocks[layer], way.scan.least)
-        noise, shown = window.noise(weights), window.moments(weights)[0]
-        g = window.metric(space.basis, weights)
-    else:
-        edges = block_edges(space.time, tree.blocks[layer])
-        noise, g = Noise.of(weights, edges), metric(space.basis, weights, edges)
-        shown = noise.sd**2 / 4
-    loss = mismatches(tree.steps(layer), g) @ way.spread + way.blur
-    return Sight(noise, shown, np.array([min(loss, 30)]))
 
 
 def cover_of(space: Space, tree: Tree, layer: int, scan: costs.Scan) -> BinaryCover:

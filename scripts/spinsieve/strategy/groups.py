@@ -1,4 +1,4 @@
-"""Cuts the rows of a first layer into groups, each of which shares the spectra of tapered blocks."""
+"""Cuts the rows of a first layer into groups that share the spectra of tapered blocks."""
 
 import math
 from dataclasses import dataclass
@@ -94,9 +94,7 @@ class Groups:
         every = next(n for n in (1, 7, 23, 61) if len(self._all) < 128 * n)
         return len(self._all) * len(self.members(every)) / len(self._all[::every])
 
-    def misses(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The steps from some signals to their rows, and to their rough rows."""
-        stripe = self.stripe
-        points = self._space.random_points(stripe.harmonic, stripe.low, stripe.high, count, rng)
-        position = self.rows.position(points) * self.counts
-        return position * self.parts % 1 - 0.5, (position % 1 - 0.5) * self.parts
+    def placed(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Signals at these points, as `Placed` takes them."""
+        sizes = self.counts * self.parts
+        return self.rows.position(points) * sizes, self.rows.counts * sizes, self.parts, self.blur

@@ -5,14 +5,12 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import legint, legval
 
-from spinsieve.periodicity import tapers
 from spinsieve.periodicity.blocks import block_edges, metric
-from spinsieve.periodicity.window import STRETCH, LagWindow
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy.sampling import Model
 from spinsieve.strategy.shape import Shape
 
 _FEWEST_WINDOWS = 4  # in the span; with fewer, its ends take most of what a lag window gains
-_STACKED_LAYERS = 4  # in which a search by stacks may start; its tree is made for its budget
 
 
 def model_of(shape: Shape, rng: np.random.Generator) -> Model:
@@ -33,10 +31,9 @@ def model_of(shape: Shape, rng: np.random.Generator) -> Model:
         (basis - basis.mean(axis=0)) * np.sqrt(12 * loss / np.diag(metric(basis, ones, cuts)))
         for cuts, loss in zip(edges, shape.mismatch, strict=True)
     ]
-    shorter = STRETCH / tapers.STRETCH if shape.stacked else 1
     windows = {
-        layer: LagWindow(time, round(shorter * blocks))
-        for layer, blocks in enumerate(shape.blocks[: _STACKED_LAYERS if shape.stacked else None])
+        layer: LagWindow(time, round(blocks))
+        for layer, blocks in enumerate(shape.blocks)
         if blocks >= _FEWEST_WINDOWS
     }
     return Model(edges, np.array(layers), np.array(shape.splits), windows)

@@ -1,7 +1,9 @@
 """The plans that one source could follow, with more or fewer of its photons in the tree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,53 +20,64 @@ from spinsieve.strategy.shape import paper_shape, shape_of
 from spinsieve.strategy.thinning import Thinning
 from spinsieve.strategy.trees import Deep
 
+if TYPE_CHECKING:
+    from spinsieve.strategy.long_plans import LongPlans
+
+LADDER = "ladder"  # in place of the name of a fit that is kept
+
 
 @dataclass(frozen=True)
 class Options:
-    """One fitted family, priced for a source.
+    """Strategies of one kind, priced for a source.
 
     Attributes:
         key: The name of the fit.
-        mismatch: The source's own, by layer and axis. None for the paper's set-up.
+        price: Gives the plans for a part of the box and a thinning.
         priced: For each set of harmonics, the plans of all thinnings that have been added.
     """
 
     job: Job
-    tree: Tree
-    mismatch: np.ndarray | None
     key: str
-    family: dict[str, Any]
+    price: Callable[[Job], list[Plan]]
     priced: dict[tuple[int, ...], list[Plan]] = field(default_factory=dict)
 
     @classmethod
     def fitted(cls, job: Job, deep: Deep, thinning: Thinning, cache: str | None) -> "Options":
-        """With the family for this thinning, which serves the others too."""
-        space, rows = thinning.of(job.space, job.weights[0])
-        tree, job = deep.tree, replace(job, stacked=deep.stacked)
-        shape = shape_of(whole_tree(space, tree), space.time, job.weights[0, rows], job.threshold)
-        shape = replace(
-            shape, summed=space.box.summed, vast=bool(space.orbits), stacked=job.stacked
+        """With the fit for this thinning, which serves the others too."""
+        if deep.laddered:
+            # This import takes a second, which no search of years would notice.
+            from spinsieve.strategy.long_plans import LongPlans
+
+            job = replace(job, stacked=deep.stacked)
+            return cls(job, LADDER, LongPlans(job.thinned(thinning), deep.tree))
+        own = job.thinned(thinning)
+        shape = shape_of(
+            whole_tree(own.space, deep.tree), own.space.time, own.weights[0], job.threshold
         )
-        return cls(job, tree, deep.mismatch, shape.key, family_for(shape, cache))
+        shape = replace(shape, summed=job.space.box.summed, vast=bool(job.space.orbits))
+        return cls(
+            job, shape.key, partial(_plans, family_for(shape, cache), deep.tree, deep.mismatch)
+        )
 
     @classmethod
     def of_the_paper(cls, job: Job, settings: StrategySettings) -> "Options":
         """With its own tree, at its own price."""
         tree = paper_tree(job.space)
         shape = paper_shape(tree, job.weights[0], settings.price or 0.0)
-        return cls(job, tree, None, shape.key, family_for(shape, settings.cache))
+        return cls(job, shape.key, partial(_plans, family_for(shape, settings.cache), tree, None))
 
     def add(self, thinning: Thinning) -> None:
-        """Price the family for one more thinning."""
-        job, box = self.job, self.job.space.box
-        space, rows = thinning.of(job.space, job.weights[0])
-        weights, family = job.weights[:, rows], thinning.seen_by(self.family)
-        noises = [Noise.of(weights[0], block_edges(space.time, n)) for n in self.tree.blocks]
+        """Price the strategies for one more thinning."""
+        job, box = self.job.thinned(thinning), self.job.space.box
         for harmonics in (box.harmonics, *[(1,), (2,)] * box.summed):
-            part = replace(job, space=space.with_box(replace(box, harmonics=harmonics)))
-            part = replace(part, weights=weights, thinning=thinning)
-            plans = price_family(family, part, self.tree, noises, self.mismatch)
-            self.priced.setdefault(harmonics, []).extend(plans)
+            self.priced.setdefault(harmonics, []).extend(self.price(job.of_harmonics(harmonics)))
+
+    def foreseen(self, plan: Plan) -> Plan:
+        """With what it finds of pulsars that are not steady, where that was fitted."""
+        if not (plan.rungs and plan.box.unsteady):
+            return plan
+        job = self.job.thinned(plan.thinning).of_harmonics(plan.passes()[0].box.harmonics)
+        return cast("LongPlans", self.price).foreseen(plan, job)
 
     def plans(self, sums: Sums | None) -> list[Plan]:
         """In order of cost."""
@@ -73,7 +86,13 @@ class Options:
             seconds = list(self.priced[(2,)])
             # Orbits make harmonic 2 some 16 times as dear as the first, so it may be left out.
             if self.job.space.orbits and seconds:
-                nodes, kept = [0.0] * len(self.tree.blocks), [0.0] * len(seconds[0].kept)
+                nodes, kept = [0.0] * len(seconds[0].nodes), [0.0] * len(seconds[0].kept)
                 seconds.append(replace(seconds[0], cpu_seconds=fixed, nodes=nodes, kept=kept))
             plans = for_real_shapes(plans, self.priced[(1,)], seconds, sums, fixed)
         return sorted(plans, key=lambda plan: plan.cpu_seconds)
+
+
+def _plans(family: dict[str, Any], tree: Tree, mismatch: np.ndarray | None, job: Job) -> list[Plan]:
+    """Of a fitted family. The `mismatch` is the source's own, or None for the paper's set-up."""
+    noises = [Noise.of(job.weights[0], block_edges(job.space.time, n)) for n in tree.blocks]
+    return price_family(job.thinning.seen_by(family), job, tree, noises, mismatch)

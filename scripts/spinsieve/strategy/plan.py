@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spinsieve.catalog.box import SearchBox
 from spinsieve.hierarchy.strategy import Rule, Strategy
+from spinsieve.periodicity import tapers
 from spinsieve.periodicity.blocks import Noise, block_edges
-from spinsieve.periodicity.tapers import Tapers
+from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.templates import Sums
 from spinsieve.periodicity.tree import Tree
-from spinsieve.periodicity.window import LagWindow
-from spinsieve.strategy.costs import Scan, step_seconds
+from spinsieve.periodicity.window import STRETCH, LagWindow
+from spinsieve.strategy.costs import Scan, family_seconds, rung_seconds, step_seconds
 from spinsieve.strategy.shape import ABOVE_THRESHOLD
 from spinsieve.strategy.thinning import ALL, Thinning
+
+if TYPE_CHECKING:
+    from spinsieve.periodicity.ladder import Ladder
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Plan:
         second: Where harmonic 2 has a plan of its own. `box` and `cpu_seconds` are then of both.
         short_scans: First layers of shorter blocks, for pulsars that wander.
         stretches: Into how many parts the span is cut, for pulsars that come and go.
+        rungs: Where a ladder takes the place of the later layers, the level for each of its rungs.
+        unsteady: As `power` and `kept`, for the detection of pulsars with the timing noise and the
+            glitches of real ones. Empty where it was not foreseen.
     """
 
     box: SearchBox
@@ -52,6 +59,8 @@ class Plan:
     second: "Plan | None" = None
     short_scans: list["Plan"] = field(default_factory=list)
     stretches: list[int] = field(default_factory=list)
+    rungs: list[float] = field(default_factory=list)
+    unsteady: list[list[float]] = field(default_factory=list)
 
     def passes(self) -> list["Plan"]:
         """A plan for each walk of the tree."""
@@ -63,6 +72,8 @@ class Plan:
 
     def path_seconds(self, photons: int) -> float:
         """What it takes to follow one node of the first layer down to a leaf."""
+        if self.rungs:
+            return family_seconds(photons, len(self.tree.axes)) + len(self.rungs) * rung_seconds(0)
         steps = list(zip(self.tree.blocks[1:], self.tree.branching, strict=True))[self.first :]
         return sum(step_seconds(photons, len(self.tree.axes), *step) for step in steps)
 
@@ -81,7 +92,7 @@ class Plan:
         if self.scan.method == "window":
             noises[self.first] = self.window(time).noise(weights)
         if self.scan.method == "stacks":
-            noises[self.first] = Tapers(time, self.tree.blocks[self.first]).noise(weights)
+            noises[self.first] = tapers.Tapers(time, self.tree.blocks[self.first]).noise(weights)
         return noises
 
     def strategy(self, noises: list[Noise]) -> Strategy:
@@ -135,13 +146,30 @@ def kept_power(plan: Plan) -> float:
 
 
 def weakest_kept(plan: Plan, share: float) -> float:
-    """The least F of which `plan` keeps `share`; infinite where that is beyond the fit."""
-    kept = np.array(plan.kept)
-    above = int(np.argmax(kept >= share))
+    """The least F of steady pulsars of which `plan` keeps `share`; infinite beyond the fit."""
+    return _weakest(plan.power, plan.kept, share)
+
+
+def depth_of(plan: Plan, share: float) -> float | None:
+    """The least F of which it detects `share`, of real pulsars if that is foreseen; or None."""
+    weakest = _weakest(*(plan.unsteady or (plan.power, plan.kept)), share)
+    return max(weakest, plan.threshold) if weakest < math.inf else None
+
+
+def _weakest(power: list[float], kept: list[float], share: float) -> float:
+    above = int(np.argmax(np.array(kept) >= share))
     if kept[above] < share:
         return math.inf
     around = slice(max(above - 1, 0), above + 1)
-    return float(np.interp(share, kept[around], plan.power[around]))
+    return float(np.interp(share, kept[around], power[around]))
+
+
+def ladder_of(space: Space, weights: np.ndarray, tree: Tree, first: int, scan: Scan) -> "Ladder":
+    """The one that starts from this first layer."""
+    from spinsieve.periodicity.ladder import Ladder  # only a search of years waits for SciPy
+
+    stretch = tapers.STRETCH if scan.method == "stacks" else STRETCH
+    return Ladder(space, weights, tree.steps(first), stretch / tree.blocks[first])
 
 
 @dataclass(frozen=True)

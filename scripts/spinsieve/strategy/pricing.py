@@ -1,7 +1,7 @@
 """Prices each fitted strategy for a real source, from each first layer."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import FAMILY_SIZE
-from spinsieve.periodicity.tree import Tree
+from spinsieve.periodicity.tree import Tree, mismatches
+from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
 from spinsieve.strategy.binaries import whole_tree
-from spinsieve.strategy.first_layer import FirstLayer, Grid, sight_of
+from spinsieve.strategy.first_layer import FirstLayer, Grid
 from spinsieve.strategy.plan import Plan
-from spinsieve.strategy.sight import LEVELS, Sight
 from spinsieve.strategy.thinning import Thinning
 
 # The fit knows the F of a leaf. The top of a peak has used up noise that would have raised the
@@ -34,7 +34,7 @@ class Job:
         fixed: The CPU time that any plan takes.
         photons: All that the source has. `space` and `weights` hold those of the `thinning`.
         chances: Whether the weights are those.
-        stacked: Whether first layers are searched by stacks.
+        stacked: Whether a ladder starts from stacks, and not from a lag window.
     """
 
     space: Space
@@ -47,34 +47,32 @@ class Job:
     stacked: bool = False
     grids: dict[tuple[object, ...], Grid] = field(default_factory=dict)
 
+    def thinned(self, thinning: Thinning) -> "Job":
+        """From one that has all photons."""
+        space, rows = thinning.of(self.space, self.weights[0])
+        return replace(self, space=space, weights=self.weights[:, rows], thinning=thinning)
+
+    def of_harmonics(self, harmonics: tuple[int, ...]) -> "Job":
+        """For the bands of these alone."""
+        return replace(
+            self, space=self.space.with_box(replace(self.space.box, harmonics=harmonics))
+        )
+
     def ways(self, tree: Tree, layer: int, exact: bool = False) -> list[FirstLayer]:
-        """Into a layer. Its grid is kept, for this job and those that are made from it."""
+        """Into a layer."""
+        return self._grid(tree, layer).ways(self.space, self.weights[0], exact, self.chances)
+
+    def long_ways(self, tree: Tree, layer: int) -> list[FirstLayer]:
+        """Those that lead to a ladder."""
+        grid, photons = self._grid(tree, layer), (self.space, self.weights[0])
+        return grid.stacked(*photons) if self.stacked else grid.sighted(*photons, self.chances)
+
+    def _grid(self, tree: Tree, layer: int) -> Grid:
+        """It is kept, for this job and those that are made from it."""
         key = self.space.box.harmonics, tree.blocks[0], layer
         if key not in self.grids:
             self.grids[key] = Grid(self.space, tree, layer)
-        if self.stacked:
-            return self.grids[key].stacked(self.space, self.weights[0])
-        return self.grids[key].ways(self.space, self.weights[0], exact, self.chances)
-
-
-@dataclass(frozen=True)
-class _Way:
-    """Into a layer: the F that the fit's grid stands for, and what its rough pass has `seen`."""
-
-    entry: FirstLayer
-    windowed: bool
-    power: list[float]
-    seen: np.ndarray | None
-
-    def thinned(
-        self, rule: list[tuple[float, int]], kept: list[float]
-    ) -> tuple[float, list[float]]:
-        """The share of the noise that is left by the rough pass, and what is then `kept`."""
-        if self.seen is None or not rule:
-            return 1.0, kept
-        row, share = divmod(np.interp(rule[0][0], LEVELS, np.arange(len(LEVELS))) * 0.999999, 1)
-        seen = np.array([1 - share, share]) @ self.seen[int(row) : int(row) + 2]
-        return float(seen[0]), np.maximum.accumulate(kept * seen[1:]).round(4).tolist()
+        return self.grids[key]
 
 
 def price_family(
@@ -99,23 +97,19 @@ def price_family(
         )
     family_seconds = costs.family_seconds(photons, dimensions)
 
-    ways: dict[int, list[_Way]] = {}
+    ways: dict[int, list[tuple[FirstLayer, list[float]]]] = {}
     for first in {start["first"] for s in family["strategies"] for start in s["starts"]}:
         ways[first] = []
         for entry in job.ways(tree, first, exact=mismatch is None):
-            if not (windowed := entry.scan.method in ("window", "stacks")):
+            if entry.scan.method != "window":
                 gain = _gain(family, first, noises[first], mismatch, entry)
             elif str(first) in family["window_signal"]:
-                gain = _window_gain(family, first, sight_of(entry, space, weights[0], tree, first))
+                gain = _window_gain(family, first, space, weights[0], tree, entry)
             else:
                 continue
             top = _TOP_OF_PEAK - _SECOND_PATHS * (whole.splits[first:, 1:] > 1).any()
             top += int((whole.splits[:, len(tree.axes) :] > 1).any(axis=0).sum())
-            power = np.array(family["power"]) / gain + top
-            seen = (
-                entry.sight.passing(np.r_[0, power * job.thinning.held])[1] if entry.sight else None
-            )
-            ways[first].append(_Way(entry, windowed, power.round(3).tolist(), seen))
+            ways[first].append((entry, (np.array(family["power"]) / gain + top).round(3).tolist()))
 
     plans = []
     for strategy in family["strategies"]:
@@ -129,25 +123,23 @@ def price_family(
             families = rates * math.ceil(whole.branching[first] / rates / FAMILY_SIZE)
             families /= math.ceil(whole.branching[first] / FAMILY_SIZE)
             below += start["families"] * families * family_seconds
-            for way in (way for way in ways[first] if way.windowed == ("rule" in start)):
-                entry, (noise, kept) = way.entry, way.thinned(rules[first], start["kept"])
-                counts = settings * entry.roots * nodes
-                counts[first + 1 :] *= noise
-                seconds = fixed + settings * (entry.seconds + entry.roots * noise * below)
-                plan = Plan(
+            plans += [
+                Plan(
                     space.box,
                     tree,
                     job.threshold,
                     first=first,
                     scan=entry.scan,
                     rules=rules,
-                    nodes=counts.tolist(),
-                    cpu_seconds=float(seconds),
-                    power=way.power,
-                    kept=kept,
+                    nodes=(settings * entry.roots * nodes).tolist(),
+                    cpu_seconds=float(fixed + settings * (entry.seconds + entry.roots * below)),
+                    power=power,
+                    kept=start["kept"],
                     thinning=job.thinning,
                 )
-                plans.append(plan)
+                for entry, power in ways[first]
+                if ("rule" in start) == (entry.scan.method == "window")
+            ]
     return plans
 
 
@@ -167,7 +159,17 @@ def _gain(
     return spread * math.exp(-extra)
 
 
-def _window_gain(family: dict[str, Any], first: int, sight: Sight) -> float:
-    """As `_gain`."""
-    fitted = family["window_signal"][str(first)] * math.exp(-family["window_mismatch"][str(first)])
-    return max(sight.signal / fitted, 1e-9)
+def _window_gain(
+    family: dict[str, Any],
+    first: int,
+    space: Space,
+    weights: np.ndarray,
+    tree: Tree,
+    entry: FirstLayer,
+) -> float:
+    """As `_gain`. A lag window may join visits that blocks keep apart, so it has its own metric."""
+    window = LagWindow(space.time, tree.blocks[first], entry.scan.least)
+    shown, scatter = window.moments(weights)
+    losses = mismatches(tree.steps(first), window.metric(space.basis, weights))
+    extra = min(losses @ entry.spread + entry.blur - family["window_mismatch"][str(first)], 30)
+    return max(shown / scatter / family["window_signal"][str(first)] * math.exp(-extra), 1e-9)

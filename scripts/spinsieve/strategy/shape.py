@@ -31,7 +31,6 @@ class Shape:
         paper_price: For the paper's own set-up, its lambda.
         summed: Whether harmonics are summed below the leaves, so that weaker leaves count too.
         vast: Whether the first layer may be so large that only one node in a million can go on.
-        stacked: Whether it is searched by stacks, whose tapered blocks are shorter than its own.
     """
 
     photons: int
@@ -41,7 +40,6 @@ class Shape:
     paper_price: float | None = None
     summed: bool = False
     vast: bool = False
-    stacked: bool = False
 
     @property
     def key(self) -> str:

@@ -1,18 +1,53 @@
-"""How well a first layer sees a signal, and what its rough pass lets through."""
+"""How well a first layer sees a signal, at the nodes around it; and how many peaks noise gives."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
 
 from spinsieve.periodicity.blocks import Noise
 
-LEVELS = np.linspace(2, 8, 13)  # in standard deviations, at which a rule's level is tabulated
-# The rough pass looks at eight frequencies together. That is worth so many standard deviations.
+SIGNALS = 512  # whose places in the grid stand for all
+# A rough pass lets eight frequencies through together. That is worth so many standard deviations.
 _NEIGHBOURS = 0.2
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_SCORES, _ODDS = hermegauss(15)
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A sample of signals in a grid. All fields have a row for each, and a column for each axis.
+
+    Attributes:
+        position: In cells from the first corner.
+        cells: How many the grid has.
+        parts: The cells that one node of a rough pass stands for.
+        blur: The share of its power that each loses at any node, as one column.
+    """
+
+    position: np.ndarray
+    cells: np.ndarray
+    parts: np.ndarray
+    blur: np.ndarray
+
+    @classmethod
+    def join(cls, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray, float]]) -> "Placed":
+        """From those of each stripe, across all axes but frequency."""
+        rng, rows = np.random.default_rng(0), []
+        for position, cells, own, blur in parts:
+            whole = np.c_[1 + rng.random(len(position)), position]
+            rows.append(np.broadcast_arrays(whole, np.r_[3, cells], np.r_[1, own], blur))
+        position, cells, own, blurs = np.concatenate(rows, axis=1)
+        return cls(position, cells, own, blurs[:, :1])
+
+    def misses(self, rough: bool) -> np.ndarray:
+        """The steps to each node around each signal, as (signals, nodes, axes)."""
+        corners = np.array(list(product((0, 1), repeat=self.position.shape[1])))
+        cells = (np.floor(self.position - 0.5)[:, None] + corners).clip(0, self.cells[:, None] - 1)
+        parts = self.parts[:, None] if rough else 1
+        return np.asarray((cells // parts + 0.5) * parts - self.position[:, None])
 
 
 @dataclass(frozen=True)
@@ -20,50 +55,61 @@ class Sight:
     """Of one statistic on one grid.
 
     Attributes:
-        shown: The share of a signal's F that it shows, right at the signal.
-        losses: Of a sample of signals, the share that is lost at the nearest node.
-        rough_losses: The same at the node of the rough pass.
-        apart: What a signal at the one node would lose at the other.
-        rough: The level of that pass, in standard deviations; minus infinity where there is none.
+        shown: The share of a signal's F that the statistic shows, right at the signal.
+        losses: The share of that which one step along each axis loses.
+        rounding: What a node loses by the way in which it is computed: itself, and a rough one.
+        rough: The level of the rough pass in standard deviations, or 0 if there is none.
     """
 
     noise: Noise
     shown: float
     losses: np.ndarray
-    rough_losses: np.ndarray | float = 0.0
-    apart: float = 1.0
-    rough: float = -math.inf
+    placed: Placed
+    rounding: tuple[float, float] = (0.0, 0.0)
+    rough: float = 0.0
 
-    @property
-    def signal(self) -> float:
-        """The standard deviations by which a signal stands out, for each unit of its F."""
-        return self.shown / self.noise.sd * math.exp(-float(self.losses.mean()))
+    def at(self, rough: float) -> "Sight":
+        """With this level of the rough pass."""
+        return replace(self, rough=rough)
 
-    def passing(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The share of signals that reach each of `LEVELS`; and of those, the share that is seen.
+    def needs(self, levels: np.ndarray) -> np.ndarray:
+        """The F that each signal must seem to have, noise included, for some node to pass.
 
-        Both have the shape (levels, powers).
+        It has the shape (levels, signals), and each row is sorted.
         """
-        fine, rough = (
-            self.noise.score(2 + self.shown * powers[:, None] * np.exp(-losses))
-            for losses in (self.losses, self.rough_losses)
-        )
-        above = ndtr(fine - LEVELS[:, None, None])
-        noise = -ndtri(above * self._quantiles)
+        needs = self._needs(levels[:, None, None], rough=False)
+        if self.rough:
+            needs = np.maximum(needs, self._needs(np.array(self.rough - _NEIGHBOURS / 2), True))
+        return np.sort(needs.min(axis=2))
+
+    def _needs(self, levels: np.ndarray, rough: bool) -> np.ndarray:
+        misses, rng = self.placed.misses(rough) * np.sqrt(self.losses), np.random.default_rng(0)
+        slope, own = np.split(rng.normal(size=(len(misses), 1, misses.shape[2] + 2)), [-2], axis=2)
+        loss = np.sum(misses**2, axis=2) + self.rounding[rough] + 1e-12
         # Noise is alike in two nodes by its short lags, so it decays half as fast as a signal does.
-        alike = math.exp(-self.apart / 2)
-        seen = ndtr((rough + alike * noise + _NEIGHBOURS - self.rough) / math.sqrt(1 - alike**2))
-        return above.mean(axis=2), (above * seen).sum(axis=2) / above.sum(axis=2)
+        noise = np.sum(slope * misses, axis=2) + own[..., int(rough)] * self.rounding[rough] ** 0.5
+        noise *= np.sqrt(-np.expm1(-loss) / loss)
+        kept = self.shown * np.exp(-np.minimum(loss + self.placed.blur, 30))
+        return np.asarray((self.noise.power(levels - noise) - 2) / kept)
 
-    @cached_property
-    def _quantiles(self) -> np.ndarray:
-        return (np.arange(len(self.losses)) * _GOLDEN + 0.5) % 1
+    def seeming(self, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What signals of these F may seem to have, along a new last axis; and the odds of each."""
+        scatter = (self.noise.power(_SCORES) - 2) / self.shown
+        return powers[..., None] + scatter, _ODDS / _ODDS.sum()
 
-    def depth(self, followed: float, share: float) -> float:
-        """The F of which `share` pass, if that share of the nodes can be `followed` in noise."""
-        powers = np.r_[0, np.linspace(2, 16, 29) / self.signal]
-        above, seen = self.passing(powers)
-        both = np.maximum(above * seen, 1e-300)
-        level = np.interp(-math.log(followed), -np.log(both[:, 0]), LEVELS)
-        passed = [np.interp(level, LEVELS, column) for column in both.T]
-        return float(np.interp(share, passed, powers, right=math.inf))
+    def peaks(self, levels: np.ndarray) -> np.ndarray:
+        """How many noise gives above each level, for each node."""
+        resolved = (self.placed.cells > 1).mean(axis=0)
+        # The chance that a high node has a higher neighbour, along each axis.
+        shaded = 2 * ndtr(-levels[:, None] * np.sqrt(self.losses) / 2)
+        peaks = ndtr(-levels) * np.prod(1 - resolved * shaded, axis=1)
+        if not self.rough:
+            return np.asarray(peaks)
+        apart = (self.placed.parts.mean(axis=0) - 1) @ self.losses / 4 + self.rounding[True]
+        mean = math.exp(-apart / 2) * (levels + 1 / levels) + _NEIGHBOURS
+        return np.asarray(peaks * ndtr((mean - self.rough) / math.sqrt(-math.expm1(-apart))))
+
+    def levels_for(self, peaks: np.ndarray) -> np.ndarray:
+        """The inverse of `peaks`."""
+        levels = np.linspace(2, 9, 71)
+        return np.asarray(np.interp(-np.log(peaks), -np.log(self.peaks(levels)), levels))

@@ -146,9 +146,6 @@ class Trainer:
                 sparing = np.geomspace(0.3, 3e4, 14)
             if self.shape.vast:
                 sparing = np.r_[sparing[sparing > 0.9], 1e4, 5e4, 2e5, 1e6]
-            if self.shape.stacked:
-                firsts = [n for n in self.model.windows if 2.5 < scores[n] < 13]
-                sparing = np.geomspace(30, 3e7, 19)
             for factor in sparing if firsts else []:
                 yield self.describe(fitter.fit(reward, unit * factor, ordered=True), firsts)
 
@@ -175,8 +172,7 @@ class Trainer:
         weights, signals = np.bincount(kinds, paths.weights), kinds[self._signals]
         actions = rows[: len(strategy.rules)]
         reached = reaches_leaf(actions)
-        blocked = [] if self.shape.stacked else firsts
-        starts = [self._start(actions, weights, n, reached[n, signals]) for n in blocked]
+        starts = [self._start(actions, weights, first, reached[first, signals]) for first in firsts]
         for first, row in zip(opened, rows[len(strategy.rules) :], strict=True):
             own = np.vstack([actions[:first], row, actions[first + 1 :]])
             start = self._start(own, weights, first, reaches_leaf(own)[first, signals])

@@ -1,31 +1,33 @@
 """Chooses the blocks of a source's tree: as many as its budget needs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spinsieve.periodicity.blocks import block_edges
-from spinsieve.periodicity.space import Space
+from spinsieve.periodicity.blocks import Noise, block_edges, levelled
 from spinsieve.periodicity.tree import Tree, metric_tree
 from spinsieve.strategy import costs
 from spinsieve.strategy.estimate import MAX_BLOCKS
-from spinsieve.strategy.first_layer import FirstLayer, Grid, sight_of
+from spinsieve.strategy.first_layer import FirstLayer, Grid
 from spinsieve.strategy.pricing import Job
 from spinsieve.strategy.thinning import Thinning
 
 FREE_SECONDS = 0.02  # no power is traded for a saving as small as this
 _MIN_PAIRS = 30  # with fewer photons sharing blocks, a layer can tell nothing
 _MANY_BLOCKS = 256  # a tree that needs more is for a search whose budget binds
+# Such a search takes the ladder, if its photons fill this share of the blocks. Across longer gaps
+# a peak splits into aliases, and only a tree tries them all.
+_FILLED = 0.5
 # Harmonic 1 then starts in this layer, and harmonic 2 in one with twice or four times the blocks.
 _FIRST = 2
 _FIRST_HARMONIC = 0.85  # its share of the budget
-_FIRST_LAYER = 0.6  # of that, about
+_FIRST_LAYER = 0.55  # of that, about
 _COST_OF_BLOCKS = 3.3  # the first layer's cost falls by about this power of their number
-_PER_OCTAVE = 8  # numbers of blocks that are tried. Each is a fit of its own
-_FAMILIES = 1.5  # that are opened below a node that passes the first layer
-_SHARE = 0.8  # of the signals, at which depths are compared
-_NEARLY = 1.08  # as deep as the other way, so that other numbers of blocks are tried too
+_PER_OCTAVE = 12  # numbers of blocks that may be tried
+_RUNGS = 4  # that a node of noise climbs, about
+_SHARE = 0.7  # of the signals, at which depths are compared
+_NEARLY = 1.05  # as deep as the other way, so that other numbers of blocks are tried too
 
 
 @dataclass(frozen=True)
@@ -34,102 +36,102 @@ class Deep:
 
     Attributes:
         seconds: The least that any first layer takes.
-        stacked: Whether its first layers are searched by stacks.
+        laddered: Whether a ladder takes the place of its later layers.
+        stacked: As for a `Job`.
     """
 
     tree: Tree
     mismatch: np.ndarray
     seconds: float
+    laddered: bool = False
     stacked: bool = False
 
 
 def deep_enough(job: Job, thinning: Thinning, budget: float) -> Deep:
     """A tree whose top layer takes a small part of `budget`, or else the deepest that there is."""
-    space, rows = thinning.of(job.space, job.weights[0])
-    weights, first = job.weights[0, rows], space.with_box(replace(space.box, harmonics=(1,)))
-    source = _Source(space, weights, len(job.weights), job.chances)
+    job = job.thinned(thinning)
+    space, weights, summed = job.space, job.weights[0], job.space.box.summed
 
     def pairs(blocks: int) -> float:
         sizes = np.diff(block_edges(space.time[weights > 0], blocks))
         return float(sizes @ (sizes - 1.0) / 2)
 
-    top, needed = 1, first if space.box.summed and space.orbits else space
+    top, needed = 1, job.of_harmonics((1,)).space if summed and space.orbits else space
     while True:
         tree, mismatch = metric_tree(needed, weights, top)
-        may_stack = top > _MANY_BLOCKS and not space.orbits
-        least = min(source.seconds(needed, tree, 0, stacked) for stacked in {False, may_stack})
-        deeper = min(max(4 * top, 64), MAX_BLOCKS)
+        grid = Grid(needed, tree, 0)
+        ways = grid.ways(needed, weights, chances=job.chances)
+        if laddered := top > _MANY_BLOCKS and not space.orbits and _is_filled(job):
+            ways += grid.stacked(needed, weights)
+        least, deeper = _seconds(job, ways), min(max(4 * top, 64), MAX_BLOCKS)
         while deeper > top and pairs(deeper) < _MIN_PAIRS:
             deeper //= 2
         if deeper == top or least <= (FREE_SECONDS if top == 1 else budget / 8):
             break
         top = deeper
-    found = Deep(
-        tree, mismatch, least, may_stack and least == source.seconds(needed, tree, 0, True)
-    )
-    if may_stack and least < budget:
-        region, share = (first, _FIRST_HARMONIC) if space.box.summed else (space, 1)
-        return source.best(region, found, share * budget)
-    return found
+    found = Deep(tree, mismatch, least)
+    if not laddered:
+        return found
+    tries = _Tries(job, (_FIRST_HARMONIC if summed else 1) * budget, top)
+    return replace(tries.best(), seconds=least)
+
+
+def _is_filled(job: Job) -> bool:
+    edges = block_edges(job.space.time, _MANY_BLOCKS)
+    return Noise.of(levelled(job.weights[0]), edges).blocks >= _FILLED * _MANY_BLOCKS
+
+
+def _seconds(job: Job, ways: list[FirstLayer]) -> float:
+    return len(job.weights) * min((way.seconds for way in ways), default=math.inf)
 
 
 @dataclass(frozen=True)
-class _Source:
-    space: Space
-    weights: np.ndarray
-    repeats: int
-    chances: bool
+class _Tries:
+    """Trees for a ladder, by the step in their number of blocks and by their kind of scan."""
 
-    def ways(self, region: Space, tree: Tree, layer: int, stacked: bool) -> list[FirstLayer]:
-        grid = Grid(region, tree, layer)
-        if stacked:
-            return grid.stacked(region, self.weights)
-        return grid.ways(region, self.weights, chances=self.chances)
+    job: Job
+    budget: float
+    top: int
+    tried: dict[tuple[int, bool], tuple[float, Deep]] = field(default_factory=dict)
 
-    def seconds(self, region: Space, tree: Tree, layer: int, stacked: bool) -> float:
-        ways = self.ways(region, tree, layer, stacked)
-        return self.repeats * min((way.seconds for way in ways), default=math.inf)
-
-    def best(self, region: Space, found: Deep, budget: float) -> Deep:
-        """Of the trees whose first layer takes about its share of a budget, the deepest."""
-        tried: dict[tuple[int, bool], tuple[float, Deep]] = {}
-
-        def with_blocks(step: int, stacked: bool) -> tuple[float, Deep]:
-            if (step, stacked) not in tried:
-                octave, within = divmod(step, _PER_OCTAVE)
-                top = round(2 ** (octave + _FIRST) * (1 + within / _PER_OCTAVE))
-                tree, mismatch = metric_tree(self.space, self.weights, top, _FIRST)
-                ways = self.ways(region, tree, _FIRST, stacked)
-                seconds = self.repeats * min((way.seconds for way in ways), default=math.inf)
-                depths = (self._depth(tree, way, budget) for way in ways)
-                tried[step, stacked] = (
-                    min(depths, default=math.inf),
-                    Deep(tree, mismatch, seconds, stacked),
-                )
-            return tried[step, stacked]
-
+    def best(self) -> Deep:
+        """The deepest of those whose first layer takes about its share; else the cheapest."""
         least = _PER_OCTAVE * round(math.log2(_MANY_BLOCKS / 8))
-        most = _PER_OCTAVE * round(math.log2(min(2 * found.tree.blocks[0], MAX_BLOCKS) / 2**_FIRST))
-        steps = {}
+        most = round(_PER_OCTAVE * (math.log2(min(2 * self.top, MAX_BLOCKS)) - _FIRST))
+        steps, step = {}, most - _PER_OCTAVE
         for stacked in (True, False):
-            step = steps.get(True, most - _PER_OCTAVE)
             for _ in range(3):
-                over = with_blocks(step, stacked)[1].seconds / (_FIRST_LAYER * budget)
+                over = self._with(step, stacked)[1].seconds / (_FIRST_LAYER * self.budget)
                 octaves = min(math.log2(over) / _COST_OF_BLOCKS, 1)
                 step = min(max(step + round(_PER_OCTAVE * octaves), least), most)
             steps[stacked] = step
-        depths = {stacked: with_blocks(step, stacked)[0] for stacked, step in steps.items()}
+        depths = {stacked: self._with(step, stacked)[0] for stacked, step in steps.items()}
         for stacked, step in steps.items():
             if depths[stacked] <= _NEARLY * min(depths.values()):
                 for other in range(max(step - 1, least), min(step + 2, most) + 1):
-                    with_blocks(other, stacked)
-        depth, best = min(tried.values(), key=lambda each: each[0])
-        return replace(best, seconds=found.seconds) if depth < math.inf else found
+                    self._with(other, stacked)
+        return min(self.tried.values(), key=lambda each: (each[0], each[1].seconds))[1]
 
-    def _depth(self, tree: Tree, way: FirstLayer, budget: float) -> float:
-        """Roughly the F that passes the first layer, if the rest of `budget` follows its nodes."""
-        if (left := budget / self.repeats - way.seconds) <= 0:
+    def _with(self, step: int, stacked: bool) -> tuple[float, Deep]:
+        if (step, stacked) not in self.tried:
+            job = replace(self.job, stacked=stacked, grids={})
+            top = 2**_FIRST * round(2 ** (step / _PER_OCTAVE))
+            tree, mismatch = metric_tree(job.space, job.weights[0], top, _FIRST)
+            ways = (job.of_harmonics((1,)) if job.space.box.summed else job).long_ways(tree, _FIRST)
+            depth = min(map(self._depth, ways), default=math.inf)
+            self.tried[step, stacked] = (
+                depth,
+                Deep(tree, mismatch, _seconds(job, ways), True, stacked),
+            )
+        return self.tried[step, stacked]
+
+    def _depth(self, way: FirstLayer) -> float:
+        """About the F that passes the first layer, if the rest of the budget follows its peaks."""
+        assert way.sight
+        if (left := self.budget / len(self.job.weights) - way.seconds) <= 0:
             return math.inf
-        step = len(self.weights), len(tree.axes), tree.blocks[_FIRST + 1], tree.branching[_FIRST]
-        followed = left / (_FAMILIES * costs.step_seconds(*step) * way.roots)
-        return sight_of(way, self.space, self.weights, tree, _FIRST).depth(followed, _SHARE)
+        each = costs.family_seconds(*self.job.space.basis.shape) + _RUNGS * costs.rung_seconds(1000)
+        (needs,) = way.sight.needs(way.sight.levels_for(np.array([left / each / way.roots])))
+        scatter = way.sight.noise.sd / way.sight.shown
+        noise = scatter * np.random.default_rng(0).normal(size=len(needs))
+        return float(np.quantile(np.r_[needs + noise, needs - noise], _SHARE))
