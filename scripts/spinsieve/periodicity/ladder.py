@@ -180,7 +180,15 @@ class Ladder:
                 Rung.of(length if length < 1 else math.inf, masses, basis, len(steps))
             )
             length *= math.sqrt(2) if length < _GENTLE_UP_TO else 2
-        self._last_basis = basis
+        self._last_basis, self._own_pairs = basis, float(mass @ mass)
+
+    def calmer(self) -> np.ndarray:
+        """For each rung, the scatter of these photons' noise over that of normal phasors.
+
+        A photon's pair with itself does not vary.
+        """
+        varying = np.array([(rung.sd * rung.shown / 2) ** 2 for rung in self.rungs])
+        return np.sqrt((1 - self._own_pairs / varying).clip(0))
 
     def layers(self, blocks: Sequence[int], first: int) -> list[int]:
         """For each rung, the layer of a tree below `first` whose blocks are nearest to its window."""
@@ -201,7 +209,7 @@ class Ladder:
         offsets = np.zeros((len(points), self.basis.shape[1]))
         return Climb(np.arange(len(points)), samples, priors, offsets, np.zeros(len(points)))
 
-    def up(self, climb: Climb, levels: Sequence[float]) -> Iterator[tuple[int, Climb]]:
+    def up(self, climb: Climb, levels: Sequence[float] = ()) -> Iterator[tuple[int, Climb]]:
         """Each rung's number and tops. Those below its level, in standard deviations, stop."""
         for number, rung in enumerate(self.rungs):
             if not len(climb.which):

@@ -13,7 +13,7 @@ MODES = 40  # of timing noise. The rest hold 1e-5 of its variance
 SCATTER = 1.6  # of the logarithm of its rms, among pulsars of one spin and drift
 _YEAR = 31_557_600.0
 _GROWTH = 1.9  # its rms goes as this power of the span (Shannon & Cordes 2010)
-_KNOTS = 256
+_KNOTS, _FINE_KNOTS = 256, 4096  # for the modes; and between which their sum is taken as straight
 # Large glitches come at so many times |fdot| a second, with about this step in Hz. They undo 1% of
 # the spin-down (Espinoza et al. 2011); small ones are lost in the timing noise.
 _GLITCH_RATE, _GLITCH_HZ = 420.0, 2e-5
@@ -94,7 +94,8 @@ class History:
 
     def turns(self, share: np.ndarray) -> np.ndarray:
         """Beyond those of the spin and drift that hold in the `calm` stretch."""
-        turns = modes(share) @ self.noise
+        knots = np.linspace(0, 1, _FINE_KNOTS)
+        turns = np.interp(share, knots, modes(knots) @ self.noise)
         for at, step, steeper in self.glitches:
             since = (share - at) * self.span
             decay = np.exp(-since.clip(0) / _RECOVERY_S)

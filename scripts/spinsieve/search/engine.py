@@ -25,7 +25,6 @@ from spinsieve.search.layout import BaseLayout, Layout
 from spinsieve.search.shortlist import SPECTRUM_BINS, Peak, Shortlist
 from spinsieve.search.summing import Summer
 from spinsieve.search.walk import Allowance, Gain, Nodes, Walker
-from spinsieve.strategy.plan import ladder_of
 from spinsieve.strategy.pricing import FAMILIES_PER_PEAK
 
 if TYPE_CHECKING:
@@ -270,7 +269,7 @@ class Engine(BaseEngine[Layout]):
         if plan.rungs:
             from spinsieve.search import laddering  # only a search of years waits for SciPy
 
-            ladder = ladder_of(space, self._weights.astype(float), plan.tree, plan.first, plan.scan)
+            ladder = plan.ladder(space, self._weights.astype(float))
             level = self.strategy.rules[plan.first].threshold
             walker = laddering.LadderWalker(ladder, plan, level, self._gain)
         else:

@@ -25,6 +25,7 @@ class LadderWalker:
 
     def __init__(self, ladder: Ladder, plan: Plan, level: float, gain: Gain | None) -> None:
         self._ladder, self._plan, self._level, self._gain = ladder, plan, level, gain
+        self._levels = [a * b for a, b in zip(plan.rungs, ladder.calmer(), strict=False)]
         free, first = len(ladder.steps), ladder.rungs[0]
         self._to_places = np.linalg.solve(
             ladder.steps, first.to_axes[:free, :free] / _SAME_PEAK**0.5
@@ -42,7 +43,7 @@ class LadderWalker:
         while len(points) and (not counts[0] or counts @ self._seconds < left):
             some, points = points[:_AT_ONCE], points[_AT_ONCE:]
             best: dict[int, Peak] = {}
-            for number, climb in ladder.up(self._start(some), self._plan.rungs):
+            for number, climb in ladder.up(self._start(some), self._levels):
                 counts[number] += len(climb.which)
                 if number in ladder.exits:
                     self._note(best, number, climb, some)
@@ -61,7 +62,7 @@ class LadderWalker:
 
     def best_leaf(self, root: np.ndarray, first: int) -> Nodes:
         """The top above one point, whatever the strategy says."""
-        *_, (_, climb) = self._ladder.up(self._start(root[None]), [])
+        *_, (_, climb) = self._ladder.up(self._start(root[None]))
         return self._tops(self._ladder.steadied(climb), root[None])
 
     def _start(self, points: np.ndarray) -> Climb:
@@ -76,9 +77,12 @@ class LadderWalker:
     def _note(self, best: dict[int, Peak], number: int, climb: Climb, points: np.ndarray) -> None:
         """Keep each node's best exit, if that comes near a detection."""
         ladder, least = self._ladder, _WORTH_A_LOOK * self._plan.threshold
-        if not len((climb := climb[climb.excess >= least]).which):
+        rung = ladder.rungs[number]
+        # The square of a score is more than its rarity, and spares working that out for most noise.
+        hopeful = (climb.excess / rung.sd) ** 2 + ladder.rungs[-1].cells - rung.cells >= least
+        if not len((climb := climb[hopeful & (climb.excess >= least)]).which):
             return
-        blocks = max(round(1 / ladder.rungs[number].length), 1)
+        blocks = max(round(1 / rung.length), 1)
         wanders = climb.offsets[:, len(ladder.steps) :].tolist()
         rows = (
             climb.which.tolist(),

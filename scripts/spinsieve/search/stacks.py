@@ -29,7 +29,7 @@ class StackLayout(Layout):
 
     def _arrange(self, weights: np.ndarray) -> None:
         self.tapers = Tapers(self.space.time, self.plan.tree.blocks[self.plan.first])
-        self.stacking = Stacking.of(self.space, weights, self.steps, self.tapers)
+        self.stacking = Stacking.of(self.space, weights, self.steps, self.tapers.blocks)
         self.groups = lru_cache(None)(lambda stripe: Groups(self.space, self.stacking, stripe))
 
     def _rows(self, stripe: Stripe) -> Rows:

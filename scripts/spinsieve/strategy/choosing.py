@@ -79,15 +79,15 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
         return Choice(whole, exhaustive.KEY, n_trials, threshold, [whole])
 
     if paper:
-        ladder, likely, options = [job.thinning], 0, Options.of_the_paper(job, settings)
+        thinned, likely, options = [job.thinning], 0, Options.of_the_paper(job, settings)
     else:
-        ladder, likely = thinnings(photons.weights[0], photons.info.chances)
-        deep = deep_enough(job, ladder[likely], budget)
+        thinned, likely = thinnings(photons.weights[0], photons.info.chances)
+        deep = deep_enough(job, thinned, likely, budget)
         if deep.seconds > _HOPELESS * budget:
             raise too_dear(deep.seconds, budget, advice, at_least=True)
-        options = Options.fitted(job, deep, ladder[likely], settings.cache)
+        options, likely = Options.fitted(job, deep, settings.cache), thinned.index(deep.thinning)
     reachable = Reachable.of(photons, bool(space.orbits))
-    plans = _with_best_thinning(options, ladder, likely, sums, settings, reachable)
+    plans = _with_best_thinning(options, thinned, likely, sums, settings, reachable)
     if not (affordable := reachable.useful(plans, budget)):
         raise reachable.refusal(plans, budget, advice)
     plan, signal_power = _best(affordable, settings)
@@ -98,14 +98,14 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
 
 def _with_best_thinning(
     options: Options,
-    ladder: list[Thinning],
+    thinned: list[Thinning],
     likely: int,
     sums: Sums | None,
     settings: StrategySettings,
     reachable: Reachable,
 ) -> list[Plan]:
     """All plans, once fewer and more photons have been tried for as long as either is better."""
-    options.add(ladder[likely])
+    options.add(thinned[likely])
     most = fewest = likely
     while True:
         plans = options.plans(sums)
@@ -119,12 +119,12 @@ def _with_best_thinning(
         is_quick = best.cpu_seconds - options.job.fixed < _WORTH_THINNING_SECONDS
         if is_quick and best.cpu_seconds < settings.max_cpu_seconds / 2:
             return plans
-        if ladder[fewest] in used and fewest + 1 < len(ladder):
+        if thinned[fewest] in used and fewest + 1 < len(thinned):
             fewest += 1
-            options.add(ladder[fewest])
-        elif ladder[most] in used and most > 0:
+            options.add(thinned[fewest])
+        elif thinned[most] in used and most > 0:
             most -= 1
-            options.add(ladder[most])
+            options.add(thinned[most])
         else:
             return plans
 

@@ -11,7 +11,6 @@ import numpy as np
 from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.spacing import MISMATCH
-from spinsieve.periodicity.tapers import Tapers
 from spinsieve.periodicity.tree import Tree, mismatches
 from spinsieve.periodicity.window import STRETCH, LagWindow, heavy_pairs
 from spinsieve.strategy import costs
@@ -28,7 +27,7 @@ _MOST_SIFTED_PAIRS = 2e8  # among which the heavy ones are picked, in about a se
 _AFTER_ROUGH = (0.15, 0.4, 1.0)
 _RUNS = 0.85  # of eight frequencies, for each single frequency that passes
 # What the rows and the rough pass lose by their shifts and patterns, in roundings of one shift.
-_ROUNDINGS = (4.0, 5.0)
+_ROUNDINGS = (3.2, 5.0)
 _BYTES_LOSS = 0.007
 # For orbits.
 _WIDEST_GROUP, _FEWEST_BINS = 32, 64
@@ -91,10 +90,8 @@ class Grid:
     def _spread(self) -> np.ndarray:
         return self._shares @ [np.r_[1, rows.spread()] for rows in self._rows]
 
-    def stacked(self, space: Space, weights: np.ndarray) -> list[FirstLayer]:
+    def stacked(self, stacking: Stacking, photons: int) -> list[FirstLayer]:
         """Ways by stacks, which differ in how much their rough pass lets through."""
-        tapers = Tapers(space.time, self._tree.blocks[self._layer])
-        stacking = Stacking.of(space, weights, self._steps, tapers)
         groups = [Groups(self._space, stacking, stripe) for stripe in self._stripes]
         if max(each.rows.counts.prod() for each in groups) > MAX_ROWS:
             return []
@@ -106,13 +103,11 @@ class Grid:
         roots, blocks = float(rough @ [len(each.near) for each in groups]), len(stacking.slopes)
         shape = self._bins, max(tasks.sum() / self._bins, 1), rough.sum() / tasks.sum()
         margin = max(each.margin for each in groups)
-        if not (scan := costs.stack_scan(len(weights), blocks, *shape, margin)):
+        if not (scan := costs.stack_scan(photons, blocks, *shape, margin)):
             return []
         placed = Placed.join([each.placed(self._signals[each.stripe]) for each in groups])
         rounding = tuple(share * stacking.losses[F] / 12 + _BYTES_LOSS for share in _ROUNDINGS)
-        sight = Sight(
-            tapers.noise(weights), tapers.shown(weights), stacking.losses, placed, rounding
-        )
+        sight = Sight(stacking.noise, stacking.shown, stacking.losses, placed, rounding)
         ways = []
         for share in _AFTER_ROUGH:
             passing = share * scan.seconds / costs.run_seconds(blocks, roots / rough.sum()) / _RUNS

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spinsieve.periodicity.blocks import Noise
 from spinsieve.periodicity.space import F, Space
 from spinsieve.periodicity.tapers import Tapers
 from spinsieve.periodicity.tree import centres
@@ -24,18 +25,23 @@ class Stacking:
         slopes: For each block, the steps of frequency that one step along each other axis makes.
         losses: The share of power that one step along each axis loses.
         curvature: What a step along each other axis loses by being taken for its slope.
+        noise, shown: Of their statistic, as for a `Sight`.
     """
 
     steps: np.ndarray
     slopes: np.ndarray
     losses: np.ndarray
     curvature: np.ndarray
+    noise: Noise
+    shown: float
 
     @classmethod
-    def of(cls, space: Space, weights: np.ndarray, steps: np.ndarray, tapers: Tapers) -> "Stacking":
+    def of(cls, space: Space, weights: np.ndarray, steps: np.ndarray, blocks: int) -> "Stacking":
         """By a straight-line fit to each step's phase in each block."""
+        tapers = Tapers(space.time, blocks)
         slopes, (losses, curvature) = tapers.lines(space.basis @ steps.T, weights)
-        return cls(steps, slopes[:, 1:] / steps[F, F], losses, curvature[1:])
+        statistic = tapers.noise(weights), tapers.shown(weights)
+        return cls(steps, slopes[:, 1:] / steps[F, F], losses, curvature[1:], *statistic)
 
 
 class Groups:

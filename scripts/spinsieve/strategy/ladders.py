@@ -6,9 +6,12 @@ detection. That takes about a second, so the fit is made for each source and is 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
+from sklearn.isotonic import isotonic_regression
 
 from spinsieve.hierarchy.fitting import Fitter
 from spinsieve.hierarchy.strategy import Hierarchy, Paths
@@ -16,13 +19,15 @@ from spinsieve.periodicity.ladder import Climb, Ladder
 from spinsieve.periodicity.population import History, drifts
 from spinsieve.strategy import costs
 
-_ROOT = 5.0  # standard deviations: about what the nodes of noise have that pass the first layer
-_NOISE_PATHS, _PULSARS = 1200, 48
-_STRENGTHS = np.geomspace(3.5, 11, 8)  # of the signals that are trained on, in those of that layer
+_NOISE_PATHS, _PULSARS = 400, 64
+_STRENGTHS = np.geomspace(0.9, 2.2, 8)  # of the signals that are trained on, over the first level
+# In standard deviations: what a peak gains at its top, and by how much the first rung's score of it
+# may differ from the first layer's.
+_REFINED, _UNSURE = 0.2, 0.3
 # Ten times the CPU time finds 1.3 times the pulsars, and a third of it goes to the ladder. So its
 # time, in that of starting a node, is worth this share of all that are found.
 _PRICE = 0.04
-_HIGHEST_LEVEL = 8.0  # too little noise goes further to be worth a fit, or a risk
+_HIGHEST_LEVEL = 12.0  # too little noise goes further to be worth a fit, or a risk
 _REACHED = 0.85  # of its F, at the top of the ladder
 
 
@@ -72,7 +77,7 @@ class Pulsars:
         power: float,
         threshold: float,
         rng: np.random.Generator,
-        levels: list[float],
+        levels: Sequence[float] = (),
     ) -> tuple[np.ndarray, np.ndarray]:
         """With this F: their scores as (rungs, pulsars), and which are detected or reached."""
         noise = _noise(rng, self.pulses.shape) * np.sqrt(ladder.masses, dtype=np.float32)
@@ -102,10 +107,16 @@ class Fitted:
         scores, reached: The share of steady pulsars that reach the top, by their first score.
     """
 
-    levels: list[float]
+    levels: np.ndarray
     going: np.ndarray
     scores: np.ndarray
     reached: np.ndarray
+
+    def of_length(self, rungs: int) -> "Fitted":
+        """For a ladder that starts lower. A signal's score grows alike from any start."""
+        more = 0, rungs - len(self.going)
+        levels = np.pad(self.levels, more, constant_values=_HIGHEST_LEVEL)
+        return replace(self, levels=levels, going=np.pad(self.going, more, "edge"))
 
 
 def rung_seconds(ladder: Ladder) -> np.ndarray:
@@ -113,21 +124,27 @@ def rung_seconds(ladder: Ladder) -> np.ndarray:
     return np.array([costs.rung_seconds(len(rung.masses)) for rung in ladder.rungs])
 
 
-def fit_ladder(ladder: Ladder, threshold: float, start_seconds: float) -> Fitted:
-    """By the dynamic programme, for a tree in which each node has one child."""
-    rng, sd = np.random.default_rng(0), ladder.rungs[0].sd
-    samples = [Pulsars.drawn(ladder, _PULSARS, rng, noisier) for noisier in (0, 1, 10)]
+def fit_ladder(ladder: Ladder, threshold: float, level: float, start_seconds: float) -> Fitted:
+    """By the dynamic programme, for a tree in which each node has one child.
+
+    Args:
+        level: About that of the first layer, in standard deviations.
+    """
+    rng, first = np.random.default_rng(0), ladder.rungs[0]
+    samples = [
+        Pulsars.drawn(ladder, _PULSARS, rng, n) for n in (0, 1, 10)[: 1 + 2 * bool(ladder.exits)]
+    ]
+    strengths = level * _STRENGTHS
     climbs = [
-        sample.climbs(ladder, strength * sd, threshold, rng, [])
-        for sample in samples[: 3 if ladder.exits else 1]
-        for strength in _STRENGTHS
+        each.climbs(ladder, z * first.sd, threshold, rng) for each in samples for z in strengths
     ]
     scores, found = (np.hstack(each) for each in zip(*climbs, strict=True))
-    # Equal steps of log F hold pulsars as 1 / F does, and only those count that the first layer sees.
-    worth = found * (scores[0] >= _ROOT) / np.resize(_STRENGTHS.repeat(_PULSARS), len(found))
+    # Equal steps of log F hold pulsars as 1 / F does. Those count that pass the first layer.
+    worth = found * ndtr((scores[0] - level - _REFINED) / _UNSURE)
+    worth /= np.resize(strengths.repeat(_PULSARS), len(found))
 
-    climb = _passing_noise(ladder, samples[0].points, rng)
-    noise = np.array([each.excess / ladder.rungs[n].sd for n, each in ladder.up(climb, [])])
+    climb = _passing_noise(ladder, level, samples[0].points, rng)
+    noise = np.array([each.excess / ladder.rungs[n].sd for n, each in ladder.up(climb)])
     rare, count = 1e-9, noise.shape[1]  # a pulsar costs nothing beside the noise
     paths = Paths(np.c_[noise, scores], np.r_[np.full(count, 1 / count), np.full(len(found), rare)])
     tree = Hierarchy((1,) * (len(noise) - 1), tuple(rung_seconds(ladder) / start_seconds), 0)
@@ -138,30 +155,31 @@ def fit_ladder(ladder: Ladder, threshold: float, start_seconds: float) -> Fitted
     def going(scores: np.ndarray) -> np.ndarray:
         return np.cumprod(np.vstack([np.ones(scores.shape[1]), scores[:-1] >= levels[:, None]]), 0)
 
-    steady = slice(_PULSARS * len(_STRENGTHS))
-    order = np.argsort(scores[0, steady])
-    reached = (found * going(scores)[-1])[steady][order].reshape(len(_STRENGTHS), -1).mean(axis=1)
-    firsts = scores[0, steady][order].reshape(len(_STRENGTHS), -1).mean(axis=1)
+    steady = np.argsort(scores[0, : _PULSARS * len(strengths)]).reshape(len(strengths), -1)
+    firsts, reached = (each[steady].mean(axis=1) for each in (scores[0], found * going(scores)[-1]))
     return Fitted(
-        levels.tolist(), going(noise).mean(axis=1), firsts, np.maximum.accumulate(reached)
+        levels, going(noise).mean(axis=1), firsts - _REFINED, isotonic_regression(reached)
     )
 
 
-def _passing_noise(ladder: Ladder, points: np.ndarray, rng: np.random.Generator) -> Climb:
-    """Noise with a score near `_ROOT`: it is tilted towards that, and what comes near is taken."""
-    first, bins = ladder.rungs[0], len(ladder.masses)
-    taps = np.r_[first.taps, np.zeros(bins - len(first.taps))]
-    response = 2 * np.fft.fft(taps).real - 1
+def _passing_noise(
+    ladder: Ladder, level: float, points: np.ndarray, rng: np.random.Generator
+) -> Climb:
+    """Noise that is tilted to score as the peaks above `level` do. What comes nearest is taken."""
+    first, bins, wanted = ladder.rungs[0], len(ladder.masses), level - _REFINED
+    response = 2 * np.fft.fft(first.taps, bins).real - 1
+
+    def scores(powers: np.ndarray) -> np.ndarray:
+        return np.asarray(2 * (powers @ response / bins - 1) / first.shown / first.sd)
+
     gains = 1 / (1 - np.outer(np.linspace(0, 0.99, 200), response / response.max()))
     gains /= gains.mean(axis=1, keepdims=True)
-    scores = 2 * ((gains * response).mean(axis=1) - 1) / first.shown / first.sd
-    gain = np.sqrt(gains[min(np.searchsorted(scores, _ROOT), len(gains) - 1)] * bins, dtype="f4")
-    z = np.fft.ifft(_noise(rng, (_NOISE_PATHS, bins)) * gain) * np.sqrt(ladder.masses, dtype="f4")
-    pairs = (np.abs(np.fft.fft(z)) ** 2 @ response) / bins
-    nearest = np.argsort(np.abs(2 * (pairs - 1) / first.shown / first.sd - _ROOT))[
-        : _NOISE_PATHS // 3
-    ]
-    return ladder.start(np.resize(points, (len(nearest), points.shape[1])), _parts(z[nearest]))
+    gain = np.sqrt(gains[np.abs(scores(gains) - wanted).argmin()] * bins, dtype=np.float32)
+    z = np.fft.ifft(_noise(rng, (3 * _NOISE_PATHS, bins)) * gain) * np.sqrt(
+        ladder.masses, dtype="f4"
+    )
+    nearest = np.argsort(np.abs(scores(np.abs(np.fft.fft(z)) ** 2) - wanted))[:_NOISE_PATHS]
+    return ladder.start(np.resize(points, (_NOISE_PATHS, points.shape[1])), _parts(z[nearest]))
 
 
 def _noise(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

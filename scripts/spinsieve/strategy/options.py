@@ -42,15 +42,15 @@ class Options:
     priced: dict[tuple[int, ...], list[Plan]] = field(default_factory=dict)
 
     @classmethod
-    def fitted(cls, job: Job, deep: Deep, thinning: Thinning, cache: str | None) -> "Options":
-        """With the fit for this thinning, which serves the others too."""
+    def fitted(cls, job: Job, deep: Deep, cache: str | None) -> "Options":
+        """With the fit for its thinning, which serves the others too."""
         if deep.laddered:
             # This import takes a second, which no search of years would notice.
             from spinsieve.strategy.long_plans import LongPlans
 
             job = replace(job, stacked=deep.stacked)
-            return cls(job, LADDER, LongPlans(job.thinned(thinning), deep.tree))
-        own = job.thinned(thinning)
+            return cls(job, LADDER, LongPlans(job.thinned(deep.thinning), deep.tree))
+        own = job.thinned(deep.thinning)
         shape = shape_of(
             whole_tree(own.space, deep.tree), own.space.time, own.weights[0], job.threshold
         )
@@ -69,7 +69,9 @@ class Options:
     def add(self, thinning: Thinning) -> None:
         """Price the strategies for one more thinning."""
         job, box = self.job.thinned(thinning), self.job.space.box
-        for harmonics in (box.harmonics, *[(1,), (2,)] * box.summed):
+        # A ladder's harmonic 2 is far too dear to be searched as the first is.
+        alike = [box.harmonics] * (self.key != LADDER or not box.summed)
+        for harmonics in (*alike, *[(1,), (2,)] * box.summed):
             self.priced.setdefault(harmonics, []).extend(self.price(job.of_harmonics(harmonics)))
 
     def foreseen(self, plan: Plan) -> Plan:
@@ -81,14 +83,14 @@ class Options:
 
     def plans(self, sums: Sums | None) -> list[Plan]:
         """In order of cost."""
-        plans, fixed = self.priced[self.job.space.box.harmonics], self.job.fixed
+        plans, fixed = self.priced.get(self.job.space.box.harmonics, []), self.job.fixed
         if sums:
             seconds = list(self.priced[(2,)])
-            # Orbits make harmonic 2 some 16 times as dear as the first, so it may be left out.
-            if self.job.space.orbits and seconds:
+            # Orbits and years make harmonic 2 some 16 times as dear, so it may be left out.
+            if (self.job.space.orbits or self.key == LADDER) and seconds:
                 nodes, kept = [0.0] * len(seconds[0].nodes), [0.0] * len(seconds[0].kept)
                 seconds.append(replace(seconds[0], cpu_seconds=fixed, nodes=nodes, kept=kept))
-            plans = for_real_shapes(plans, self.priced[(1,)], seconds, sums, fixed)
+            plans = for_real_shapes(self.job, plans, self.priced[(1,)], seconds, sums)
         return sorted(plans, key=lambda plan: plan.cpu_seconds)
 
 

@@ -85,6 +85,10 @@ class Plan:
         """That of the first layer, if its scan has one."""
         return LagWindow(time, self.tree.blocks[self.first], self.scan.least)
 
+    def ladder(self, space: Space, weights: np.ndarray) -> "Ladder":
+        """That of a plan with `rungs`, for these photons."""
+        return ladder_of(space, weights, self.tree, self.first, self.scan.method == "stacks")
+
     def noises(self, time: np.ndarray, weights: np.ndarray) -> list[Noise]:
         """Of each layer's statistic, for these photons."""
         by_blocks = {n: Noise.of(weights, block_edges(time, n)) for n in set(self.tree.blocks)}
@@ -142,7 +146,11 @@ class Plan:
 
 def kept_power(plan: Plan) -> float:
     """The share of an exhaustive search's detections at the threshold that `plan` keeps."""
-    return plan.sums.kept if plan.sums else plan.kept_at(plan.threshold + ABOVE_THRESHOLD)
+    barely = plan.threshold + ABOVE_THRESHOLD
+    kept = plan.sums.kept if plan.sums else plan.kept_at(barely)
+    if plan.unsteady and plan.kept_at(barely):
+        kept *= min(float(np.interp(barely, *plan.unsteady)) / plan.kept_at(barely), 1)
+    return kept
 
 
 def weakest_kept(plan: Plan, share: float) -> float:
@@ -164,11 +172,11 @@ def _weakest(power: list[float], kept: list[float], share: float) -> float:
     return float(np.interp(share, kept[around], power[around]))
 
 
-def ladder_of(space: Space, weights: np.ndarray, tree: Tree, first: int, scan: Scan) -> "Ladder":
+def ladder_of(space: Space, weights: np.ndarray, tree: Tree, first: int, stacked: bool) -> "Ladder":
     """The one that starts from this first layer."""
     from spinsieve.periodicity.ladder import Ladder  # only a search of years waits for SciPy
 
-    stretch = tapers.STRETCH if scan.method == "stacks" else STRETCH
+    stretch = tapers.STRETCH if stacked else STRETCH
     return Ladder(space, weights, tree.steps(first), stretch / tree.blocks[first])
 
 

@@ -11,6 +11,7 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from spinsieve.periodicity.templates import GATE, SINGLES, Sums, sharpness
 from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.pricing import Job
 from spinsieve.strategy.shape import ABOVE_THRESHOLD
 
 # 139 pulsars of the third LAT pulsar catalog (Smith et al. 2023), in groups: their number, the
@@ -95,26 +96,24 @@ def leaf_powers(threshold: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def for_real_shapes(
-    both: list[Plan], firsts: list[Plan], seconds: list[Plan], sums: Sums, fixed_seconds: float
+    job: Job, both: list[Plan], firsts: list[Plan], seconds: list[Plan], sums: Sums
 ) -> list[Plan]:
     """The searches that no cheaper one beats.
 
     Args:
         both: Plans that treat the two harmonics alike.
         firsts, seconds: Plans for each harmonic alone, to be paired.
-        fixed_seconds: What each plan counts for setting up.
     """
-    if not both:
-        return []
-    threshold = both[0].threshold
+    threshold = job.threshold
     barely = Pulsars.barely(sums, threshold, COUNTED_FROM)
     samples = barely, Pulsars.at(sums, threshold, _BRIGHTER, GATE)
-    both = _worthwhile(both, samples, 1)
-    kept = [1 - (each.missed(both, 1) * each.missed(both, 2)) @ each.shares for each in samples]
+    kept = [np.zeros(0)] * len(samples)
+    if both := both and _worthwhile(both, samples, 1):
+        kept = [1 - (each.missed(both, 1) * each.missed(both, 2)) @ each.shares for each in samples]
     cost = _costs(both)
     if firsts and seconds:
         firsts, seconds = _worthwhile(firsts, samples, 1), _worthwhile(seconds, samples, 2)
-        seconds = [replace(plan, cpu_seconds=plan.cpu_seconds - fixed_seconds) for plan in seconds]
+        seconds = [replace(plan, cpu_seconds=plan.cpu_seconds - job.fixed) for plan in seconds]
         cost = np.r_[cost, np.add.outer(_costs(firsts), _costs(seconds)).ravel()]
         for index, each in enumerate(samples):
             paired = 1 - (each.missed(firsts, 1) * each.shares) @ each.missed(seconds, 2).T
@@ -127,7 +126,7 @@ def for_real_shapes(
             return replace(both[index], sums=own)
         first, second = divmod(index - len(both), len(seconds))
         pair = replace(firsts[first], second=seconds[second], cpu_seconds=float(cost[index]))
-        return replace(pair, box=both[0].box, sums=own)
+        return replace(pair, box=job.space.box, sums=own)
 
     return [plan_at(index) for index in _front(cost, kept)]
 

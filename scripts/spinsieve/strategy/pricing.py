@@ -14,6 +14,7 @@ from spinsieve.periodicity.window import LagWindow
 from spinsieve.strategy import costs
 from spinsieve.strategy.binaries import whole_tree
 from spinsieve.strategy.first_layer import FirstLayer, Grid
+from spinsieve.strategy.groups import Stacking
 from spinsieve.strategy.plan import Plan
 from spinsieve.strategy.thinning import Thinning
 
@@ -46,6 +47,7 @@ class Job:
     chances: bool = False
     stacked: bool = False
     grids: dict[tuple[object, ...], Grid] = field(default_factory=dict)
+    stackings: dict[tuple[object, ...], Stacking] = field(default_factory=dict)
 
     def thinned(self, thinning: Thinning) -> "Job":
         """From one that has all photons."""
@@ -65,7 +67,11 @@ class Job:
     def long_ways(self, tree: Tree, layer: int) -> list[FirstLayer]:
         """Those that lead to a ladder."""
         grid, photons = self._grid(tree, layer), (self.space, self.weights[0])
-        return grid.stacked(*photons) if self.stacked else grid.sighted(*photons, self.chances)
+        if not self.stacked:
+            return grid.sighted(*photons, self.chances)
+        if (key := (self.thinning, tree.blocks[0], layer)) not in self.stackings:
+            self.stackings[key] = Stacking.of(*photons, tree.steps(layer), tree.blocks[layer])
+        return grid.stacked(self.stackings[key], len(self.weights[0]))
 
     def _grid(self, tree: Tree, layer: int) -> Grid:
         """It is kept, for this job and those that are made from it."""

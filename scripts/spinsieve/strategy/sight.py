@@ -42,12 +42,16 @@ class Placed:
         position, cells, own, blurs = np.concatenate(rows, axis=1)
         return cls(position, cells, own, blurs[:, :1])
 
-    def misses(self, rough: bool) -> np.ndarray:
-        """The steps to each node around each signal, as (signals, nodes, axes)."""
+    def around(self, rough: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The steps to the nodes around each signal, as (signals, nodes, axes); and their numbers.
+
+        At the edge of the grid and in a rough pass, several are the same node.
+        """
         corners = np.array(list(product((0, 1), repeat=self.position.shape[1])))
         cells = (np.floor(self.position - 0.5)[:, None] + corners).clip(0, self.cells[:, None] - 1)
         parts = self.parts[:, None] if rough else 1
-        return np.asarray((cells // parts + 0.5) * parts - self.position[:, None])
+        numbers = (cells // parts % 2 @ 2 ** np.arange(corners.shape[1])).astype(int)
+        return (cells // parts + 0.5) * parts - self.position[:, None], numbers
 
 
 @dataclass(frozen=True)
@@ -83,11 +87,12 @@ class Sight:
         return np.sort(needs.min(axis=2))
 
     def _needs(self, levels: np.ndarray, rough: bool) -> np.ndarray:
-        misses, rng = self.placed.misses(rough) * np.sqrt(self.losses), np.random.default_rng(0)
-        slope, own = np.split(rng.normal(size=(len(misses), 1, misses.shape[2] + 2)), [-2], axis=2)
+        (steps, numbers), rng = self.placed.around(rough), np.random.default_rng(0)
+        misses, slope = steps * np.sqrt(self.losses), rng.normal(size=steps[:, :1].shape)
+        own = np.take_along_axis(rng.normal(size=(2, *numbers.shape))[int(rough)], numbers, 1)
         loss = np.sum(misses**2, axis=2) + self.rounding[rough] + 1e-12
         # Noise is alike in two nodes by its short lags, so it decays half as fast as a signal does.
-        noise = np.sum(slope * misses, axis=2) + own[..., int(rough)] * self.rounding[rough] ** 0.5
+        noise = np.sum(slope * misses, axis=2) + own * self.rounding[rough] ** 0.5
         noise *= np.sqrt(-np.expm1(-loss) / loss)
         kept = self.shown * np.exp(-np.minimum(loss + self.placed.blur, 30))
         return np.asarray((self.noise.power(levels - noise) - 2) / kept)
@@ -101,7 +106,7 @@ class Sight:
         """How many noise gives above each level, for each node."""
         resolved = (self.placed.cells > 1).mean(axis=0)
         # The chance that a high node has a higher neighbour, along each axis.
-        shaded = 2 * ndtr(-levels[:, None] * np.sqrt(self.losses) / 2)
+        shaded = 2 * ndtr(-levels[:, None] * np.sqrt(self.losses + self.rounding[False]) / 2)
         peaks = ndtr(-levels) * np.prod(1 - resolved * shaded, axis=1)
         if not self.rough:
             return np.asarray(peaks)

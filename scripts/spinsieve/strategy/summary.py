@@ -16,7 +16,7 @@ from spinsieve.strategy.cautions import cautions
 from spinsieve.strategy.choosing import Choice, choose, price_curve
 from spinsieve.strategy.depth import Reachable
 from spinsieve.strategy.estimate import advice_for
-from spinsieve.strategy.plan import Plan, Planned, kept_power, weakest_kept
+from spinsieve.strategy.plan import Plan, Planned, depth_of, kept_power, weakest_kept
 
 _FEWEST_PHOTONS = 3  # whatever the settings say
 _LITTLE_KEPT = 0.1  # of the power; the user is then told which range of orbits costs most
@@ -68,15 +68,19 @@ def _shortfalls(choice: Choice, settings: StrategySettings) -> list[str]:
         f"strategy.max_cpu_seconds ({settings.max_cpu_seconds:g}) leaves {kept:.0%} of the "
         f"power at the threshold, F = {choice.plan.threshold:.1f}."
     )
-    if choice.signal_power is None:
+    plan, share = choice.plan, min(settings.keep_power, 0.95)
+    if (steady := max(weakest_kept(plan, share), plan.threshold)) == math.inf:
         return [f"{left} No signal in these photons is sure to be found at this budget."]
-    share = min(settings.keep_power, 0.95)
-    kept_from = f"{left} {share:.0%} of signals are kept from F = {choice.signal_power:.0f} up"
-    if not (second := choice.plan.second):
-        return [f"{kept_from}."]
-    weakest = weakest_kept(second, share)
-    needs = f"it takes F = {weakest:.0f}" if math.isfinite(weakest) else "none is sure to be kept"
-    return [f"{kept_from} at harmonic 1. At harmonic 2 {needs}."]
+    kinds = "steady pulsars" if plan.unsteady else "signals"
+    text = f"{left} {share:.0%} of {kinds} are kept from F = {steady:.0f} up"
+    if plan.second:
+        weakest = weakest_kept(plan.second, share)
+        needs = f"it takes F = {weakest:.0f}" if weakest < math.inf else "none is sure to be kept"
+        text += f" at harmonic 1. At harmonic 2 {needs}"
+    if plan.unsteady and (half := depth_of(plan, 0.5)):
+        text += f". With their timing noise and glitches, half are found from F = {half:.0f}"
+        text += f", and {share:.0%} from {choice.signal_power:.0f}" if choice.signal_power else ""
+    return [f"{text}."]
 
 
 def _rules(photons: Photons, plan: Plan) -> tuple[Rule, ...]:

@@ -20,13 +20,14 @@ _MANY_BLOCKS = 256  # a tree that needs more is for a search whose budget binds
 # a peak splits into aliases, and only a tree tries them all.
 _FILLED = 0.5
 # Harmonic 1 then starts in this layer, and harmonic 2 in one with twice or four times the blocks.
-_FIRST = 2
+FIRST = 2
 _FIRST_HARMONIC = 0.85  # its share of the budget
 _FIRST_LAYER = 0.55  # of that, about
 _COST_OF_BLOCKS = 3.3  # the first layer's cost falls by about this power of their number
 _PER_OCTAVE = 12  # numbers of blocks that may be tried
 _RUNGS = 4  # that a node of noise climbs, about
-_SHARE = 0.7  # of the signals, at which depths are compared
+_STACKED_PHOTONS = 200_000
+_SHARE = 0.8  # of the signals, at which depths are compared
 _NEARLY = 1.05  # as deep as the other way, so that other numbers of blocks are tried too
 
 
@@ -36,6 +37,7 @@ class Deep:
 
     Attributes:
         seconds: The least that any first layer takes.
+        thinning: One that is likely to be good.
         laddered: Whether a ladder takes the place of its later layers.
         stacked: As for a `Job`.
     """
@@ -43,13 +45,18 @@ class Deep:
     tree: Tree
     mismatch: np.ndarray
     seconds: float
+    thinning: Thinning
     laddered: bool = False
     stacked: bool = False
 
 
-def deep_enough(job: Job, thinning: Thinning, budget: float) -> Deep:
-    """A tree whose top layer takes a small part of `budget`, or else the deepest that there is."""
-    job = job.thinned(thinning)
+def deep_enough(whole: Job, thinnings: list[Thinning], likely: int, budget: float) -> Deep:
+    """A tree whose top layer takes a small part of `budget`, or else the deepest that there is.
+
+    Args:
+        thinnings, likely: As `thinnings` gives them.
+    """
+    job = replace(whole.thinned(thinnings[likely]), grids={}, stackings={})
     space, weights, summed = job.space, job.weights[0], job.space.box.summed
 
     def pairs(blocks: int) -> float:
@@ -59,20 +66,21 @@ def deep_enough(job: Job, thinning: Thinning, budget: float) -> Deep:
     top, needed = 1, job.of_harmonics((1,)).space if summed and space.orbits else space
     while True:
         tree, mismatch = metric_tree(needed, weights, top)
-        grid = Grid(needed, tree, 0)
-        ways = grid.ways(needed, weights, chances=job.chances)
+        ways = Grid(needed, tree, 0).ways(needed, weights, chances=job.chances)
         if laddered := top > _MANY_BLOCKS and not space.orbits and _is_filled(job):
-            ways += grid.stacked(needed, weights)
+            ways += replace(job, stacked=True).long_ways(tree, 0)
         least, deeper = _seconds(job, ways), min(max(4 * top, 64), MAX_BLOCKS)
         while deeper > top and pairs(deeper) < _MIN_PAIRS:
             deeper //= 2
         if deeper == top or least <= (FREE_SECONDS if top == 1 else budget / 8):
             break
         top = deeper
-    found = Deep(tree, mismatch, least)
     if not laddered:
-        return found
-    tries = _Tries(job, (_FIRST_HARMONIC if summed else 1) * budget, top)
+        return Deep(tree, mismatch, least, job.thinning)
+    # Stacks take hardly longer for more photons.
+    more = next((each for each in thinnings if each.photons <= _STACKED_PHOTONS), thinnings[-1])
+    jobs = job, replace(whole.thinned(more), stacked=True)
+    tries = _Tries(jobs, (_FIRST_HARMONIC if summed else 1) * budget, top)
     return replace(tries.best(), seconds=least)
 
 
@@ -87,9 +95,9 @@ def _seconds(job: Job, ways: list[FirstLayer]) -> float:
 
 @dataclass(frozen=True)
 class _Tries:
-    """Trees for a ladder, by the step in their number of blocks and by their kind of scan."""
+    """Trees for a ladder, by the step in their number of blocks and by whether they are stacked."""
 
-    job: Job
+    jobs: tuple[Job, Job]
     budget: float
     top: int
     tried: dict[tuple[int, bool], tuple[float, Deep]] = field(default_factory=dict)
@@ -97,7 +105,7 @@ class _Tries:
     def best(self) -> Deep:
         """The deepest of those whose first layer takes about its share; else the cheapest."""
         least = _PER_OCTAVE * round(math.log2(_MANY_BLOCKS / 8))
-        most = round(_PER_OCTAVE * (math.log2(min(2 * self.top, MAX_BLOCKS)) - _FIRST))
+        most = round(_PER_OCTAVE * (math.log2(min(2 * self.top, MAX_BLOCKS)) - FIRST))
         steps, step = {}, most - _PER_OCTAVE
         for stacked in (True, False):
             for _ in range(3):
@@ -114,24 +122,23 @@ class _Tries:
 
     def _with(self, step: int, stacked: bool) -> tuple[float, Deep]:
         if (step, stacked) not in self.tried:
-            job = replace(self.job, stacked=stacked, grids={})
-            top = 2**_FIRST * round(2 ** (step / _PER_OCTAVE))
-            tree, mismatch = metric_tree(job.space, job.weights[0], top, _FIRST)
-            ways = (job.of_harmonics((1,)) if job.space.box.summed else job).long_ways(tree, _FIRST)
-            depth = min(map(self._depth, ways), default=math.inf)
-            self.tried[step, stacked] = (
-                depth,
-                Deep(tree, mismatch, _seconds(job, ways), True, stacked),
-            )
+            job = replace(self.jobs[stacked], grids={}, stackings={})
+            top = 2**FIRST * round(2 ** (step / _PER_OCTAVE))
+            tree, mismatch = metric_tree(job.space, job.weights[0], top, FIRST)
+            ways = (job.of_harmonics((1,)) if job.space.box.summed else job).long_ways(tree, FIRST)
+            deep = Deep(tree, mismatch, _seconds(job, ways), job.thinning, True, stacked)
+            depth = min((self._depth(job, way) for way in ways), default=math.inf)
+            self.tried[step, stacked] = depth, deep
         return self.tried[step, stacked]
 
-    def _depth(self, way: FirstLayer) -> float:
+    def _depth(self, job: Job, way: FirstLayer) -> float:
         """About the F that passes the first layer, if the rest of the budget follows its peaks."""
         assert way.sight
-        if (left := self.budget / len(self.job.weights) - way.seconds) <= 0:
+        if (left := self.budget / len(job.weights) - way.seconds) <= 0:
             return math.inf
-        each = costs.family_seconds(*self.job.space.basis.shape) + _RUNGS * costs.rung_seconds(1000)
+        each = costs.family_seconds(*job.space.basis.shape) + _RUNGS * costs.rung_seconds(1000)
         (needs,) = way.sight.needs(way.sight.levels_for(np.array([left / each / way.roots])))
-        scatter = way.sight.noise.sd / way.sight.shown
-        noise = scatter * np.random.default_rng(0).normal(size=len(needs))
-        return float(np.quantile(np.r_[needs + noise, needs - noise], _SHARE))
+        powers = np.linspace(0.8, 2, 25) * np.median(needs)
+        seeming, odds = way.sight.seeming(powers)
+        passing = np.searchsorted(needs, seeming) @ odds / len(needs)
+        return float(np.interp(_SHARE, passing, powers)) / job.thinning.held

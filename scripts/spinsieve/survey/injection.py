@@ -15,6 +15,7 @@ from spinsieve.candidates.upper_limits import effective_photons, found_share
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.orbits import Circle
+from spinsieve.periodicity.population import History
 from spinsieve.periodicity.space import F, Space, turns_of
 from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, TRIED_AS, Sums, summed_powers
 from spinsieve.photons.binary import without_orbit
@@ -71,11 +72,14 @@ def inject(
     profile: Profile,
     rng: np.random.Generator,
     circle: Circle | None = None,
+    history: History | None = None,
 ) -> Photons:
     """`photons`, each moved by under half a period so that a share of them pulses."""
     if circle:
         space, spin = space.around(circle, spin[F]), np.r_[spin, spin[F] * circle.radius, 0, 0]
     turns = turns_of(photons, space.solution(photons, spin))
+    if history:
+        turns += history.turns((photons.time - photons.time[0]) / photons.span)
     time = photons.time + pulse_delays(turns, spin[F], _pulsed(photons, fraction), profile, rng)
     # The two ends stay, so that the epoch and the blocks are those of the plan.
     time = np.clip(time, photons.time[0], photons.time[-1])
