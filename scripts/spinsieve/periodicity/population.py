@@ -51,6 +51,12 @@ def modes(share: np.ndarray) -> np.ndarray:
     return np.asarray(CubicSpline(np.linspace(0, 1, _KNOTS), _modes())(share))
 
 
+def wander_turns(coefficients: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The sum of the `modes`, at any number of times."""
+    knots = np.linspace(0, 1, _FINE_KNOTS)
+    return np.asarray(np.interp(share, knots, modes(knots) @ coefficients))
+
+
 def drifts(box: SearchBox, quantiles: np.ndarray) -> np.ndarray:
     """Of real pulsars in a box. Even, if it holds no spin-down."""
     ends = [max(-each, 1e-300) for each in (box.fdot_max, box.fdot_min)]
@@ -86,6 +92,11 @@ class History:
         return cls(fdot, span, noise, np.c_[np.sort(rng.random(count)), steps, steeper])
 
     @property
+    def rms(self) -> float:
+        """Of its timing noise, in turns."""
+        return float(np.std(_modes() @ self.noise))
+
+    @property
     def calm(self) -> tuple[float, float]:
         """The longest stretch without a glitch, in shares of the span."""
         ends = np.r_[0, self.glitches[:, 0], 1]
@@ -94,8 +105,7 @@ class History:
 
     def turns(self, share: np.ndarray) -> np.ndarray:
         """Beyond those of the spin and drift that hold in the `calm` stretch."""
-        knots = np.linspace(0, 1, _FINE_KNOTS)
-        turns = np.interp(share, knots, modes(knots) @ self.noise)
+        turns = wander_turns(self.noise, share)
         for at, step, steeper in self.glitches:
             since = (share - at) * self.span
             decay = np.exp(-since.clip(0) / _RECOVERY_S)

@@ -38,7 +38,8 @@ class BaseLayout(ABC):
 
     def _narrow(self, rows: Rows, margin: float) -> None:
         """Scan only the few frequencies around one point, for rows that slide by up to `margin`."""
-        bins = 2 * math.ceil(4 + 3 * rows.overhang / self.step)
+        # Timing noise moves the best node of a pulsar by some steps.
+        bins = 2 * math.ceil((32 if self.plan.rungs else 4) + 3 * rows.overhang / self.step)
         size = 2 ** math.ceil(math.log2((bins + 2 * margin) / costs.USABLE))
         self.scan = replace(self.scan, size=max(size, 64), bins=bins)
 

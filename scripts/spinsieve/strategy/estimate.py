@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
 
+import numpy as np
+
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.settings import StrategySettings
 from spinsieve.errors import InputError
 from spinsieve.periodicity.orbits import Orbits
+from spinsieve.periodicity.population import History, drifts
 from spinsieve.periodicity.space import FDOT, F, bands_of
 from spinsieve.periodicity.spacing import MISMATCH, even_steps
 from spinsieve.periodicity.terms import TERMS
@@ -28,6 +31,13 @@ _FIRST_SHARE = 0.8  # of the budget, for harmonic 1
 _SCORE_GAIN = 1.36  # of a lag window over blocks, before the grid loses any
 _FAMILIES = 1.5  # that are opened below a node that passes the first layer
 _SURE = 1.4  # standard deviations by which a pulsar must pass that layer on average
+_LADDERED, _LADDER_DEPTH = 128, 1.4  # from so many blocks, and this depth over the threshold
+_MORE_STACKED, _TAPERED = 4, 2.4  # the photons and the blocks of stacks, over those of a tree
+_GROUP = (768, 1600)  # rows in drift, and in the other parameters together
+_AFTER_ROUGH, _PEAKS = 1.15, 0.45  # the time with the exact rows; and peaks for each high node
+_SURE_OF_STACKS = 2.3  # as `_SURE`, with what their grid loses
+_SPREAD = 0.17  # of the logarithm of the F that steady pulsars need
+_WANDER_PRICE = 60.0  # in F, for timing noise of one turn; it goes as the root of that
 _BLOCKS = sorted({round(2 ** (step / 4)) for step in range(4 * MAX_BLOCKS.bit_length() - 3)})
 _MOST_PASSING = 1 / 8  # for each parameter; beyond that, later layers could not shed the noise
 _LEAST_PASSING = 1e-9
@@ -75,6 +85,8 @@ class Budgeted:
         dimensions = sum(kind.size for kind in TERMS if kind.is_asked(box))
         best, seconds = math.inf, budget * (_FIRST_SHARE if box.summed else 1) / self.repeats
         for blocks in (n for n in _BLOCKS if n <= max(self.photons**2 / 60, 1)):
+            if blocks >= _LADDERED and not Orbit.is_asked(box):
+                best = min(best, self._by_stacks(box, blocks, dimensions, seconds) * self.held)
             cells = [_cells(box, band, self.span, blocks) for band in bands_of(box)]
             nodes, (bins, rows) = sum(map(math.prod, cells)), map(_rounded, cells[-1])
             follow = _FAMILIES * costs.step_seconds(self.photons, dimensions, blocks, 2**dimensions)
@@ -90,11 +102,61 @@ class Budgeted:
                     best = min(best, 2 * math.sqrt(blocks) * score * math.exp(loss) / gain)
         return best / self.held
 
+    def _by_stacks(self, box: SearchBox, blocks: int, dimensions: int, seconds: float) -> float:
+        """The depth with stacks and a ladder, which take more of the photons."""
+        more = _MORE_STACKED if self.held < 1 else 1
+        photons, nodes, first = more * self.photons, 0.0, 0.0
+        for band in bands_of(box):
+            bins, rows = _cells(box, band, self.span, blocks)
+            along = min(
+                band[0] * (box.fdot_max - box.fdot_min) / even_steps(self.span, blocks)[FDOT], rows
+            )
+            along, others = max(along, 1), rows / max(along, 1)
+            groups = math.ceil(along / _GROUP[0]) * math.ceil(others / _GROUP[1])
+            rough = _rounded(math.ceil(along / 2) * max(others / 2 ** (dimensions - 2), 1) / groups)
+            each = _stack_seconds(
+                photons, blocks, _rounded(bins), rough, round(min(along, _GROUP[0]))
+            )
+            nodes, first = nodes + bins * rows, first + each * bins * groups * rough
+        follow = _PEAKS * (costs.family_seconds(photons, dimensions) + 4 * costs.rung_seconds(1000))
+        if (passing := (seconds - _AFTER_ROUGH * first) / (nodes * follow)) <= _LEAST_PASSING:
+            return math.inf
+        score = -NormalDist().inv_cdf(min(passing, 0.01))
+        score += (score**2 - 1) / (3 * math.sqrt(2 * blocks)) + _SURE_OF_STACKS
+        return 2 * math.sqrt(blocks) * score / (1 - (1 - self.held) / more)
+
+    def unsteady(self, depth: float, threshold: float) -> float:
+        """From the `depth` for steady pulsars, that for real ones; the same where no ladder is."""
+        if not self.box.unsteady or Orbit.is_asked(self.box) or depth < _LADDER_DEPTH * threshold:
+            return depth
+        box = SearchBox(self.box.f_min, self.box.f_max, self.box.fdot_min, self.box.fdot_max)
+        luck, rms, calm = _real_pulsars(box, _rounded(self.span))
+        needs = np.maximum(
+            depth * luck / calm, (threshold + _WANDER_PRICE * np.sqrt(rms)) / calm**1.5
+        )
+        return max(float(np.quantile(needs, 0.95)), depth)
+
     def budget_for(self, depth: float, budget: float) -> float:
         """The first of 1, 2, 4 and so on times `budget` that reaches this depth."""
         while self.depth(budget) > depth and budget < _LONGEST_SECONDS:
             budget *= 2
         return budget
+
+
+@lru_cache(maxsize=64)
+def _real_pulsars(box: SearchBox, span: float) -> np.ndarray:
+    """For a sample: the share of the depth that each would need if steady, its timing noise in
+    turns, and its longest share of the span without a glitch."""
+    rng, f = np.random.default_rng(0), (box.f_min + box.f_max) / 2
+    pasts = [History.draw(f, fdot, span, rng) for fdot in drifts(box, (np.arange(400) + 0.5) / 400)]
+    luck = np.exp(_SPREAD * (rng.normal(size=len(pasts)) - 1.645))
+    return np.array([luck, [each.rms for each in pasts], [np.ptp(each.calm) for each in pasts]])
+
+
+@lru_cache(maxsize=4096)
+def _stack_seconds(photons: int, blocks: int, bins: float, rows: float, margin: int) -> float:
+    scan = costs.stack_scan(photons, round(_TAPERED * blocks), bins, 1, rows, margin)
+    return scan.seconds if scan else math.inf
 
 
 def advice_for(box: SearchBox, span: float) -> str:

@@ -12,11 +12,12 @@ from spinsieve.candidates.orbits import OrbitFit, fitted
 from spinsieve.candidates.signal import GRID_SHARE, refined
 from spinsieve.candidates.summed import Summing
 from spinsieve.candidates.upper_limits import effective_photons, found_share
+from spinsieve.candidates.wandering import measured
 from spinsieve.files.tables import PathLike, atomic, read_json, write_table
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.orbits import Circle
-from spinsieve.periodicity.population import History
-from spinsieve.periodicity.space import F, Space, turns_of
+from spinsieve.periodicity.population import History, drifts
+from spinsieve.periodicity.space import FDOT, F, Space, turns_of
 from spinsieve.periodicity.templates import GATE, ORDERS, SINGLES, TRIED_AS, Sums, summed_powers
 from spinsieve.photons.binary import without_orbit
 from spinsieve.photons.data import Photons, read_photons
@@ -24,7 +25,7 @@ from spinsieve.search.running import Search
 from spinsieve.search.shortlist import Peak
 from spinsieve.simulate.pulsars import PROFILES, Profile, amplitude, pulse_delays
 from spinsieve.strategy.binaries import whole_tree
-from spinsieve.strategy.plan import Plan
+from spinsieve.strategy.plan import Plan, weakest_kept
 from spinsieve.timing.climbing import Climber
 
 _PHASES, _SAMPLE = 256, 400  # for a prediction, which is then good to 0.025
@@ -108,8 +109,12 @@ def search_around(
     spin: np.ndarray,
     harmonics: list[int],
     circle: Circle | None = None,
+    steady: bool = True,
 ) -> Trial:
-    """Run the plan on the cells of its first layer around each of `harmonics` of `spin`."""
+    """Run the plan on the cells of its first layer around each of `harmonics` of `spin`.
+
+    Of a pulsar that is not `steady`, any peak there counts.
+    """
     space = Space.of(photons, plan.box, plan.tree.origin)
     models = noise_models(photons, space)
     climbers = [Climber(model) for model in models]
@@ -154,8 +159,11 @@ def search_around(
                 turns += truth[F] * circle.delay(space.time)
                 turns -= peak.point[F] * Circle(*peak.orbit).delay(space.time)
             # Within a quarter of a turn: on the pulsar's own peak, not on a side lobe or on noise.
-            if peak.power > found and np.std(turns) < 0.25:
+            if peak.power > found and (np.std(turns) < 0.25 or not steady):
                 found, offset = peak.power, miss / harmonic
+        for peak in shortlist.wandering[:1]:
+            if (wandering := measured(peak, models[peak.view], plan)).evidence > found:
+                found, offset = wandering.evidence, (wandering.point - truth) / harmonic
     return Trial(max(power, found), found, offset, strongest)
 
 
@@ -167,9 +175,18 @@ def _is_searched(space: Space, points: np.ndarray) -> np.ndarray:
 
 
 def run_trials(
-    photons: Photons, plan: Plan, fraction: float, profile: Profile, count: int, seed: int = 0
+    photons: Photons,
+    plan: Plan,
+    fraction: float,
+    profile: Profile,
+    count: int,
+    seed: int = 0,
+    steady: bool = True,
 ) -> list[Trial]:
-    """Inject `count` pulsars, one at a time, and search around each."""
+    """Inject `count` pulsars, one at a time, and search around each.
+
+    Unless they are `steady`, they have the drifts, timing noise and glitches of real ones.
+    """
     rng = np.random.default_rng([seed, round(fraction * 1e6)])
     space = Space.of(photons, plan.box, plan.tree.origin)
     harmonics = [
@@ -179,9 +196,31 @@ def run_trials(
     for _ in range(count):
         spin = random_spin(space, rng)
         circle = space.orbits.draw(rng) if space.orbits else None
-        pulsed = inject(photons, space, spin, fraction, profile, rng, circle)
-        trials.append(search_around(pulsed, plan, spin, harmonics, circle))
+        history = None
+        if not steady:
+            spin[FDOT] = drifts(space.box, rng.random(1))[0]
+            history = History.draw(spin[F], spin[FDOT], photons.span, rng)
+        pulsed = inject(photons, space, spin, fraction, profile, rng, circle, history)
+        trials.append(search_around(pulsed, plan, spin, harmonics, circle, steady))
     return trials
+
+
+def of_real_pulsars(plan: Plan) -> Plan:
+    """With the shares that it keeps of unsteady pulsars, where those are foreseen.
+
+    At harmonic 2 they are taken to need as much more power as at harmonic 1.
+    """
+    if not plan.unsteady:
+        return plan
+    (power, kept), second = plan.unsteady, plan.second
+    if second:
+        deeper = weakest_kept(second, 0.5) / weakest_kept(plan, 0.5)
+        second = (
+            replace(second, power=[deeper * each for each in power], kept=kept)
+            if deeper < math.inf
+            else second
+        )
+    return replace(plan, power=power, kept=kept, second=second)
 
 
 def predicted_share(photons: Photons, plan: Plan, fraction: float, profile: Profile) -> float:
@@ -241,8 +280,9 @@ def inject_source(
     if strategy["status"] == "ok":
         plan = Plan.from_dict(strategy["plan"])
         photons = without_orbit(photons, plan.box.binary)
-        for fraction in fractions or _telling_fractions(photons, plan, shape):
-            results = run_trials(photons, plan, fraction, shape, trials)
+        foreseen = of_real_pulsars(plan)
+        for fraction in fractions or _telling_fractions(photons, foreseen, shape):
+            results = run_trials(photons, plan, fraction, shape, trials, steady=not plan.unsteady)
             share = float(np.mean([trial.found >= plan.threshold for trial in results]))
             rows.append(
                 {
@@ -251,7 +291,7 @@ def inject_source(
                     "recovered": share,
                     "recovered_error": math.sqrt((share * (1 - share) + 0.5 / trials) / trials),
                     "exhaustive": np.mean([trial.power >= plan.threshold for trial in results]),
-                    "predicted": predicted_share(photons, plan, fraction, shape),
+                    "predicted": predicted_share(photons, foreseen, fraction, shape),
                 }
             )
     metadata = {

@@ -49,7 +49,8 @@ class Depth:
         refused = _HARDLY_ANY_AT * rough.depth > max(reachable.most, threshold)
         wanted = max(reachable.most if refused else reachable.likely, threshold) / _HALF_AT
         needed = rough.budgeted.budget_for(wanted, survey.config["strategy"]["max_cpu_seconds"])
-        return cls(source["name"], rough.depth, needed * (rough.depth > wanted), refused)
+        power = rough.budgeted.unsteady(rough.depth, threshold)
+        return cls(source["name"], power, needed * (rough.depth > wanted), refused)
 
     @property
     def cells(self) -> list[str]:
