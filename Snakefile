@@ -8,6 +8,7 @@ min_version("9.27")
 include: "rules/speed.smk"
 include: "rules/workers.smk"
 include: "rules/common.smk"
+include: "rules/rank.smk"
 include: "rules/simulate.smk"
 include: "rules/preprocess.smk"
 include: "rules/strategy.smk"

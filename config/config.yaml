@@ -21,6 +21,7 @@ select:
   # Source classes, such as [unassociated, psr].
   classes: []
   # An expression on the columns, such as "abs(GLAT) < 5 and Variability_Index < 27.7".
+  # It may use p_young, p_msp and expected_power, as the target `rank` gives them.
   where: null
 
 photons:

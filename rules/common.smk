@@ -20,7 +20,7 @@ MAIN = workflow.is_main_process
 
 def open_survey():
     """Check the config and the catalog, and stop with all their faults before any job starts."""
-    searches = not {"simulate", "paper", "--lint", "--report"} & set(sys.argv)
+    searches = not {"rank", "simulate", "paper", "--lint", "--report"} & set(sys.argv)
     try:
         typed = as_typed(config, workflow.overwrite_configfiles, workflow.config_settings.config)
         survey = Survey(

@@ -68,6 +68,7 @@ wrote into this folder. If there is none, it runs the demo.
 
 targets:
   (none)      the tables, a .par file for each detection, and results/report.html
+  rank        each source's chance of being a pulsar, from the catalog alone
   plan        each source's cost and power, without searching
   partial     the tables of the sources that have finished
   injection   how often pulsars that are put into the photons are found

@@ -16,6 +16,7 @@ NAME = ("name", "source_name", "source", "src_name", "object_name", "object", "t
 NAME += ("target", "designation", "main_id", *ACRONYMS, "psrj", "jname", "pulsar", "psr")
 NAME += ("source_id", "id")
 CLASS = ("class", "class1", "source_class", "source_type")
+UNASSOCIATED = "unassociated"
 
 # The settings that a row may override, with their units.
 PHOTON_COLUMNS = {

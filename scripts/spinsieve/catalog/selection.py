@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from spinsieve.catalog.columns import ACRONYMS, CLASS
+from spinsieve.catalog.columns import ACRONYMS, CLASS, UNASSOCIATED
 from spinsieve.catalog.expression import evaluate
 from spinsieve.catalog.faults import listing, suggest
 from spinsieve.catalog.table import Table, is_blank
+from spinsieve.errors import InputError
 from spinsieve.files.text import plain_minus
-
-UNASSOCIATED = "unassociated"
 
 
 def select_rows(
@@ -25,9 +24,12 @@ def select_rows(
     if select["classes"]:
         rows &= _by_class(table, select["classes"], faults)
     if select["where"]:
+        from spinsieve.catalog.ranking import with_rank  # It loads NumPy, which takes time.
+
         try:
-            rows &= {row for row, passes in enumerate(evaluate(select["where"], table)) if passes}
-        except ValueError as error:
+            passing = evaluate(select["where"], with_rank(table))
+            rows &= {row for row, passes in enumerate(passing) if passes}
+        except (ValueError, InputError) as error:
             faults.append(f"where: {error}")
     faults = [f"config select.{fault}" for fault in faults]
     if not rows and not faults:

@@ -26,7 +26,7 @@ from spinsieve.workflow.upgrade import keep, notice
 
 _SURVEY_JOB_SECONDS = 1.0
 _LOGS = Path("logs")
-_ACCOUNTS = ("simulate.log", "plan.log", "injection/*.log", "aggregate.log", "partial.log")
+_ACCOUNTS = ("rank", "simulate", "plan", "injection/*", "aggregate", "partial")
 _MOST_LISTED = 30
 
 
@@ -136,7 +136,7 @@ class Run:
             text.removesuffix(DONE).strip()
             for pattern in _ACCOUNTS
             for log, text in logs.items()
-            if log.match(f"{_LOGS}/{pattern}")
+            if log.match(f"{_LOGS}/{pattern}.log")
         ]
         if _LOGS / "report_page.log" in logs:
             lines.append(f"The report is {RESULTS / 'report.html'}.")
