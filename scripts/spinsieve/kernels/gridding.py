@@ -24,17 +24,17 @@ def gain(size: int, bins: int) -> np.ndarray:
     """
     index = np.fft.fftfreq(size, 1 / size)
     usable = (index >= -(bins // 2)) & (index < bins - bins // 2)
-    return np.where(usable, response(index / size), np.nan)
+    return np.where(usable, np.interp(np.abs(index) / size, *_transform()), np.nan)
 
 
-def response(turns: np.ndarray) -> np.ndarray:
-    """The window's Fourier transform, at up to half a turn for each cell."""
-    return np.asarray(np.interp(np.abs(turns), *_transform()))
+def noise_gain(turns: np.ndarray) -> np.ndarray:
+    """By how much the window scales noise, with its alias, at up to half a turn for each cell."""
+    return np.hypot(*np.interp([np.abs(turns), 1 - np.abs(turns)], *_transform()))
 
 
 @cache
 def _transform() -> tuple[np.ndarray, np.ndarray]:
-    knots = np.linspace(0, 0.5, 257)
+    knots = np.linspace(0, 1, 513)
     return knots, np.cos(2 * np.pi * np.outer(knots, _tap_distances())) @ taps().ravel() / FRACTIONS
 
 

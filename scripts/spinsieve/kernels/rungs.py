@@ -7,8 +7,9 @@ import numpy as np
 from spinsieve.kernels.direct import cos_sin
 from spinsieve.kernels.simd import LANES, fma, inline, kernel, load, rint, splat, store
 
-_MOST_STEPS = 4
-_SETTLED = 0.01  # a step that gains a smaller share of the power is the last
+# These bound the time: most peaks are noise, and only one that stands high gets many steps.
+_FEW_STEPS, _MOST_STEPS, _HIGH_SCORE = 3, 10, 6.5
+_SETTLED = 0.0015  # a step that gains a smaller share of the power is the last
 _LEAST_SCORE = 3.0  # a lower peak is taken to be this sharp, so that its steps stay short
 
 
@@ -108,7 +109,7 @@ def climb_rung(
                 store(z[part], reach + at, load(samples[index, part], at))
         for count in range(_MOST_STEPS + 1):
             excess[index] = 2 * (_pulls(z, taps, pulls, lanes) - 1) / shown
-            if count == _MOST_STEPS:
+            if count >= (_MOST_STEPS if excess[index] > _HIGH_SCORE * sd else _FEW_STEPS):
                 break
             height, gain = max(excess[index], _LEAST_SCORE * sd), 0.0
             for axis in range(axes):
@@ -117,7 +118,8 @@ def climb_rung(
                     slope = fma(load(pulls, at), load(columns, axis * bins + at), slope)
                 move = 4 * np.pi * _total(slope, lanes) / (shown * height * losses[axis])
                 wanted[axis] = points[index, axis] + move
-                precisions[axis] = losses[axis] / (sd**2 / (2 * height**2) + 1 / height)
+                # The scatter of that, from noise with noise and from noise with the signal.
+                precisions[axis] = losses[axis] / (sd**2 / (4 * height**2) + 1 / height)
             _shrink(wanted[free:], precisions[free:], variances, priors[index])
             for axis in range(axes):
                 step[axis] = wanted[axis] - points[index, axis]

@@ -11,7 +11,7 @@ import numpy as np
 from spinsieve.kernels import bytes as b
 from spinsieve.kernels.direct import in_lanes, phasors
 from spinsieve.kernels.fft import CELL, complex_series, new_grid, order, twiddles
-from spinsieve.kernels.gridding import FRACTIONS, TAPS, response, taps
+from spinsieve.kernels.gridding import FRACTIONS, TAPS, noise_gain, taps
 from spinsieve.kernels.simd import LANES, fma, inline, kernel, load, splat, store
 
 _QUARTER = FRACTIONS // 4  # the row of `taps` for the first of two frequencies between two steps
@@ -136,13 +136,13 @@ class Spectra:
         cell, fraction = np.divmod(turns * size, 1)
         targets = np.stack([(cell - 1) % size, fraction * FRACTIONS], axis=2).astype(np.uint32)
         samples = np.arange(width // 2 + 3) - width // 4 - 1
-        self._scale = response((samples[1:-2] + 0.5) / size) ** -2.0
+        self._scale = noise_gain((samples[1:-2] + 0.5) / size) ** -2.0
         self._lanes = step * (width * np.arange(LANES) + width // 2 - 0.5)
         self._fixed = (
             basis,
             weights,
             edges[self.filled],
-            (taper / response(turns)).astype(np.float32),
+            (taper / noise_gain(turns)).astype(np.float32),
             targets,
             taps(),
             twiddles(size),

@@ -29,6 +29,7 @@ _GENTLE_UP_TO = 1 / 24  # of the span: shorter windows grow by √2 from rung to
 # pulsars' scatter, and twice as high, since those that are still to be found are the noisier ones.
 _RMS = np.r_[0, np.geomspace(0.01, 100, 13)]
 _STEADY, _NOISIER, _SCATTER = 0.3, 2.0, 2.0
+_EXIT_EVERY = 5  # rungs, from the top. Those between would find hardly more, and add trials
 _UNSEEN = 1e-3  # a mode that loses a smaller share of the power, at the highest rms, is left alone
 _SURELY_WITHIN = 0.01  # as a loss for one step of the first layer, so that no axis runs away
 
@@ -233,7 +234,7 @@ class Ladder:
     @cached_property
     def exits(self) -> list[int]:
         """The rungs at which a wandering pulsar can be detected."""
-        return list(range(len(self.rungs)))[::-2][::-1] * self.space.box.unsteady
+        return list(range(len(self.rungs)))[::-_EXIT_EVERY][::-1] * self.space.box.unsteady
 
     @property
     def price(self) -> float:
