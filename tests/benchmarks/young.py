@@ -1,10 +1,10 @@
 """Young pulsars over 17 years, beside the same ones held steady: young.py TIMES [--count N]
 
-TIMES is a source's times.parquet, as `whole_mission.py archive` leaves it. Each pulsar has the spin,
-the drift and the pulse shape of a known one, and lies anywhere in the source's own ellipse. Its
-timing noise is a random walk that is drawn here, and not from the modes that spinsieve fits. The
-real search runs around it, with the plan for the whole box. The depth is the F of harmonic 1 at which
-half are found, from a logistic fit.
+TIMES is a source's times.parquet, as `whole_mission.py archive` leaves it. Each pulsar has the
+spin, the drift and the pulse shape of a known one, and lies anywhere in the source's own ellipse.
+Its timing noise is drawn here, and not from the modes that spinsieve fits. The real search runs
+around it, with the plan for the whole box. The depth is the F of harmonic 1 at which half are
+found, from a logistic fit.
 """
 
 import argparse
@@ -164,12 +164,10 @@ def main(options):
     whole = read_photons(options.times)
     plan, rigid = planned(whole), planned(whole, unsteady=False)
     load_kernels(plan)
-    print(
-        f"{plan.cpu_seconds:.0f} s planned, {sampled_seconds(whole, plan):.0f} s from a sample. Steady "
-        f"pulsars: depth {weakest_kept(plan, 0.5):.0f} planned, {weakest_kept(rigid, 0.5):.0f} with "
-        f"unsteady: false. Young ones: {depth_of(plan, 0.5):.0f}",
-        flush=True,
-    )
+    print(f"{plan.cpu_seconds:.0f} s planned, {sampled_seconds(whole, plan):.0f} s from a sample")
+    steady, alone = (weakest_kept(each, 0.5) for each in (plan, rigid))
+    print(f"Planned depths: steady {steady:.0f}, and {alone:.0f} with unsteady: false")
+    print(f"  young {depth_of(plan, 0.5):.0f}", flush=True)
     first = replace(plan.passes()[0], sums=None)
     photons, steady = some_of(whole, plan.thinning.rows(whole.weights[0])), None
     for kind in options.kinds:
@@ -178,7 +176,8 @@ def main(options):
         half, error = depth(table.power.to_numpy(), table.found.to_numpy())
         steady = steady or half
         curve = {"steady": (plan.power, plan.kept), "young": plan.unsteady}.get(kind)
-        text = f"{kind}: depth {half:.0f} ± {error:.0f}, {half / steady:.2f} times; found {table.found.mean():.3f}"
+        text = f"{kind}: depth {half:.0f} ± {error:.0f}, {half / steady:.2f} times"
+        text += f"; found {table.found.mean():.3f}"
         print(text + (f", foreseen {np.interp(table.power, *curve).mean():.3f}" if curve else ""))
         if "rows" in table:
             told = table.dropna(subset="rows")

@@ -90,7 +90,8 @@ def test_walk_observes_the_nodes_that_the_paths_say(monkeypatch):
 
     walker = Walker(setup.space, unit_weights(photons.weights[0]), tree, strategy)
     start = Nodes(roots, setup.power(basis, roots, 0))
-    _, nodes, crowded = walker.walk(start, 0, Allowance(np.full(5, 1e9), 1e9, 1e9))
+    walked = walker.walk(start, 0, Allowance(np.full(5, 1e9), 1e9, 1e9))
+    nodes, crowded = walked.observed, walked.crowded
     expected = seen.sum(axis=1) / 8.0 ** np.arange(4, -1, -1)
     assert expected[1:3].sum() > 0
     assert not crowded

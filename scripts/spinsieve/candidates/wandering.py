@@ -1,4 +1,4 @@
-"""Measures a peak that the ladder found with timing noise: with all photons, against their noise."""
+"""Measures a peak that the ladder found with timing noise, in all photons and their noise."""
 
 import math
 from dataclasses import dataclass, replace

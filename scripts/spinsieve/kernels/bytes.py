@@ -30,9 +30,10 @@ class _BytesModel(models.PrimitiveModel):
         super().__init__(manager, vector, _ALL)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), to.as_pointer())
+def _pointer(context: Any, builder: Any, kind: Any, place: Any, to: Any) -> Any:
+    """To where an array and an offset say."""
+    data = context.make_array(kind)(context, builder, place[0]).data
+    return builder.bitcast(builder.gep(data, [place[1]]), to.as_pointer())
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -49,7 +50,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     """The 64 bytes from `offset` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *args, _ALL), align=1)
+        return builder.load(_pointer(context, builder, array, args, _ALL), align=1)
 
     return Bytes()(array, types.intp), generate
 
@@ -59,7 +60,7 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Overwrite the 64 bytes from `offset` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, array, *args[:2], _ALL), align=1)
+        builder.store(args[2], _pointer(context, builder, array, args, _ALL), align=1)
 
     return types.none(array, types.intp, vector), generate
 
@@ -114,7 +115,7 @@ def store_lanes(_: Any, array: Any, offset: Any, stride: Any, vector: Any) -> An
         words = builder.bitcast(_shuffle(builder, args[3], order), ir.VectorType(word, LANES))
         for lane in range(LANES):
             at = builder.add(args[1], builder.mul(args[2], args[2].type(lane)))
-            place = _pointer(context, builder, array, args[0], at, word)
+            place = _pointer(context, builder, array, (args[0], at), word)
             builder.store(builder.extract_element(words, _INDEX(lane)), place, align=1)
 
     return types.none(array, types.intp, types.intp, vector), generate
@@ -129,7 +130,7 @@ def store_floats(_: Any, array: Any, offset: Any, vector: Any) -> Any:
         capped = builder.select(builder.fcmp_ordered("<", args[2], most), args[2], most)
         whole = _call(builder, f"llvm.rint.v{LANES}f32", [capped])
         small = builder.trunc(builder.fptosi(whole, ir.VectorType(_INDEX, LANES)), _FEW)
-        builder.store(small, _pointer(context, builder, array, *args[:2], _FEW), align=1)
+        builder.store(small, _pointer(context, builder, array, args, _FEW), align=1)
 
     return types.none(array, types.intp, vector), generate
 
@@ -139,7 +140,7 @@ def load_floats(_: Any, array: Any, offset: Any) -> Any:
     """The eight bytes from `offset` on, as floats."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        small = builder.load(_pointer(context, builder, array, *args, _FEW), align=1)
+        small = builder.load(_pointer(context, builder, array, args, _FEW), align=1)
         return builder.sitofp(small, context.get_value_type(signature.return_type))
 
     return Vector(types.float32)(array, types.intp), generate

@@ -72,7 +72,7 @@ def _binned_phasors(
 def binned_phasors(
     points: np.ndarray, basis: np.ndarray, weights: np.ndarray, bins: np.ndarray
 ) -> np.ndarray:
-    """Σ w exp(2πi phase) between each two photons of `bins`, as (points, real or imaginary, bins)."""
+    """Σ w exp(2πi phase) between the photons `bins`, as (points, real or imaginary, bins)."""
     lanes = in_lanes(points)
     sums = np.empty((len(lanes), len(bins) - 1, 2, LANES), np.float32)
     for some, out in zip(lanes, sums, strict=True):

@@ -54,7 +54,7 @@ class _Stage:
 
 def _stages(rows: np.ndarray, slopes: np.ndarray) -> list[_Stage]:
     """From first to last. The sums of the last are the rows."""
-    sets, stages = [(np.arange(len(slopes)), rows, np.zeros(rows.shape[1]))], []
+    sets, stages = [(np.arange(len(slopes)), rows, np.zeros(rows.shape[1]))], list[_Stage]()
     even = len(slopes) ** (1 / 3)
     for size in (math.ceil(_LAST_STAGE * even), round(even)):
         below, sums, count = [], [], 0
@@ -77,7 +77,7 @@ def _stages(rows: np.ndarray, slopes: np.ndarray) -> list[_Stage]:
 
 
 def _alike(blocks: np.ndarray, places: np.ndarray, count: int) -> list[np.ndarray]:
-    """Up to `count` equal sets of `blocks`, by cuts across the axis along which they differ most."""
+    """Up to `count` equal sets of `blocks`, cut along the axis in which they differ most."""
     if (count := min(count, len(blocks))) == 1:
         return [blocks]
     own, half = places[blocks], count // 2
@@ -107,7 +107,7 @@ class Program:
     Attributes:
         sums: For each, in order: where its terms end among `starts`; whether those are blocks; its
             row, or -1; its place; its frequencies beyond a tile's; and how often it is halved.
-        sets: For each row, where the first stage's sums that it holds lie when they are not shifted.
+        sets: For each row, where the sums of the first stage that it holds lie, unshifted.
         slopes: Of those sets, as (sets, axes).
         halvings: Of the first stage and of the second.
         size: Of the memory.

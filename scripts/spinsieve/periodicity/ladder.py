@@ -121,7 +121,7 @@ class Rung:
 
     @property
     def cells(self) -> float:
-        """Twice the log of the number of peaks in one cell of the first layer, but for a constant."""
+        """Twice the log of the number of peaks in a box, but for a constant."""
         return float(2 * np.log(np.diag(self.to_axes)[: self.free]).sum())
 
 
@@ -192,7 +192,7 @@ class Ladder:
         return np.sqrt((1 - self._own_pairs / varying).clip(0))
 
     def layers(self, blocks: Sequence[int], first: int) -> list[int]:
-        """For each rung, the layer of a tree below `first` whose blocks are nearest to its window."""
+        """For each rung, the layer of a tree below `first` whose blocks are most like it."""
         below, top = np.log(blocks[first + 1 :]), len(blocks) - 1
         nearest = (np.abs(below + math.log(rung.length)).argmin() for rung in self.rungs[:-1])
         return [*(first + 1 + int(each) for each in nearest), top]

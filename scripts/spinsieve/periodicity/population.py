@@ -17,7 +17,7 @@ _KNOTS, _FINE_KNOTS = 256, 4096  # for the modes; and between which their sum is
 # Large glitches come at so many times |fdot| a second, with about this step in Hz. They undo 1% of
 # the spin-down (Espinoza et al. 2011); small ones are lost in the timing noise.
 _GLITCH_RATE, _GLITCH_HZ = 420.0, 2e-5
-_STEEPER = (1e-4, 1e-3)  # the share by which a glitch steepens the drift for good
+_STEEPER = 1e-4  # a glitch steepens the drift for good by 1 to 10 times this share
 _RECOVERING, _RECOVERY_S = 5e-3, 100 * 86400.0  # and the share that it adds for a while
 # The median |fdot| and the scatter of its logarithm, of the 71 young pulsars that were found blind
 # (Smith et al. 2023).
@@ -88,7 +88,7 @@ class History:
         rms = noisier * usual_turns(np.array(f), np.array(fdot), span) * rng.lognormal(0, SCATTER)
         noise, count = rms * rng.normal(size=MODES), rng.poisson(_GLITCH_RATE * abs(fdot) * span)
         steps = _GLITCH_HZ * rng.lognormal(0, 0.3, count)
-        steeper = fdot * np.exp(rng.uniform(*np.log(_STEEPER), count))
+        steeper = fdot * _STEEPER * 10 ** rng.random(count)
         return cls(fdot, span, noise, np.c_[np.sort(rng.random(count)), steps, steeper])
 
     @property

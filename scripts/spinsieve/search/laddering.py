@@ -31,7 +31,7 @@ class LadderWalker:
             ladder.steps, first.to_axes[:free, :free] / _SAME_PEAK**0.5
         )
         self._seconds = np.array([costs.rung_seconds(len(rung.masses)) for rung in ladder.rungs])
-        self._seconds[0] += costs.start_seconds(*ladder.space.basis.shape, len(ladder.masses))
+        self._seconds[0] += costs.start_seconds(ladder.space.basis.shape, len(ladder.masses))
 
     def walk(self, roots: Nodes, first: int, allowance: Allowance) -> Walked:
         """Best first, as far as the `allowance` goes."""
@@ -39,7 +39,7 @@ class LadderWalker:
         roots = roots[roots.values >= self._level].best(len(roots))
         most = int(left / self._seconds[0]) + _AT_ONCE
         points = roots.points[apart((roots.points - roots.points[:1]) @ self._to_places, most)]
-        counts, leaves, wandering = np.zeros(len(ladder.rungs)), [], []
+        counts, leaves, wandering = np.zeros(len(ladder.rungs)), [], list[Peak]()
         while len(points) and (not counts[0] or counts @ self._seconds < left):
             some, points = points[:_AT_ONCE], points[_AT_ONCE:]
             best: dict[int, Peak] = {}

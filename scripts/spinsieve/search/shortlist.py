@@ -12,8 +12,8 @@ class Peak(NamedTuple):
     """A point of the `Space` with its F, the harmonic whose band it lies in, and its view.
 
     A `summed` one is the top of all harmonics. Its power is about the F that would be as rare.
-    Where orbits are searched, `orbit` holds its `Circle`. One from the ladder may `wander`, by these
-    coefficients of the modes of timing noise, and was then measured in a window of so many `blocks`.
+    Where orbits are searched, `orbit` holds its `Circle`. One from the ladder may `wander`: those
+    are its coefficients of the modes of timing noise, and its window is that of so many `blocks`.
     """
 
     power: float

@@ -14,11 +14,11 @@ from spinsieve.strategy import costs, exhaustive
 from spinsieve.strategy.depth import Reachable, too_dear
 from spinsieve.strategy.estimate import advice_for, check_trials
 from spinsieve.strategy.further_scans import with_further_scans
-from spinsieve.strategy.options import Options
+from spinsieve.strategy.options import LADDER, Options
 from spinsieve.strategy.plan import Plan, depth_of, kept_power, weakest_kept
 from spinsieve.strategy.pricing import Job
 from spinsieve.strategy.thinning import ALL, Thinning, thinnings
-from spinsieve.strategy.trees import FREE_SECONDS, deep_enough
+from spinsieve.strategy.trees import FREE_SECONDS, budget_for, deep_enough
 
 _TIGHT = 0.5  # where less is kept at the threshold, aim at stronger signals
 # Forecasts of the pulsars that plans find are not better than this. Among those that are as good,
@@ -89,6 +89,10 @@ def _for_steady(photons: Photons, space: Space, settings: StrategySettings) -> C
     reachable = Reachable.of(photons, bool(space.orbits))
     plans = _with_best_thinning(options, thinned, likely, sums, settings, reachable)
     if not (affordable := reachable.useful(plans, budget)):
+        if options.key == LADDER:  # its tree serves no much larger budget
+            least = budget_for(job, thinned, likely, budget, deep, max(reachable.most, threshold))
+            if least > budget:
+                raise too_dear(least, budget, reachable.explained(advice))
         raise reachable.refusal(plans, budget, advice)
     plan, signal_power = _best(affordable, settings)
     if (plan := options.foreseen(plan)).unsteady:

@@ -67,9 +67,9 @@ def step_seconds(photons: int, dimensions: int, blocks: int, nodes: float) -> fl
     return shared + nodes * node_seconds(photons, blocks)
 
 
-def start_seconds(photons: int, dimensions: int, bins: int) -> float:
-    """Adding up one node's phasors in the bins of a ladder."""
-    return family_seconds(photons, dimensions) + NS * 5 * bins
+def start_seconds(shape: tuple[int, ...], bins: int) -> float:
+    """Adding up one node's phasors in the bins of a ladder, for a basis of this `shape`."""
+    return family_seconds(*shape) + NS * 5 * bins
 
 
 def rung_seconds(bins: int) -> float:

@@ -56,8 +56,12 @@ class Reachable:
             least = max(plans[-1].cpu_seconds, budget) if plans else math.inf
             return too_dear(least, budget, advice, at_least=True)
         if enough.threshold < self.most < enough.power[-1]:
-            advice = f"No pulsar in these photons can pass F = {self.most:.0f}. {advice}"
+            advice = self.explained(advice)
         return too_dear(_SPARE_BUDGET * enough.cpu_seconds, budget, advice)
+
+    def explained(self, advice: str) -> str:
+        """With the reason why a shallower search would not do."""
+        return f"No pulsar in these photons can pass F = {self.most:.0f}. {advice}"
 
     def doubts(self, plan: Plan) -> list[str]:
         """A warning, if more CPU time would be needed for a source of the fitted brightness."""

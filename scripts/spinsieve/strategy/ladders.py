@@ -1,4 +1,4 @@
-"""Fits when a node stops on the ladder, for the pulsars that a box holds; and foresees who is found.
+"""Fits when a node stops on the ladder, for the pulsars that a box holds.
 
 The paths are real climbs, of simulated phasors: of noise that passed the first layer, of steady
 pulsars, and of pulsars with timing noise and glitches. A path is rewarded if any way leads to its
@@ -17,6 +17,7 @@ from spinsieve.hierarchy.fitting import Fitter
 from spinsieve.hierarchy.strategy import Hierarchy, Paths
 from spinsieve.periodicity.ladder import Climb, Ladder
 from spinsieve.periodicity.population import History, drifts
+from spinsieve.periodicity.space import FDOT, F
 from spinsieve.strategy import costs
 
 _NOISE_PATHS, _PULSARS = 400, 64
@@ -52,11 +53,11 @@ class Pulsars:
         """With `noisier` times the timing noise of real ones. At 0 they have no glitches either."""
         space, first, free = ladder.space, ladder.rungs[0], len(ladder.steps)
         points = space.random_points(1, space.box.f_min, space.box.f_max, count, rng)
-        points[:, 1] = drifts(space.box, (np.arange(count) + 0.5) / count)
+        points[:, FDOT] = drifts(space.box, (np.arange(count) + 0.5) / count)
         offsets, on = np.zeros((count, ladder.basis.shape[1])), np.ones((count, len(ladder.masses)))
         shares = (np.arange(on.shape[1]) + 0.5) / on.shape[1]
         for row, point in enumerate(points if noisier and space.box.unsteady else ()):
-            history = History.draw(*point[:2], ladder.span, rng, noisier)
+            history = History.draw(point[F], point[FDOT], ladder.span, rng, noisier)
             offsets[row, free:] = history.noise
             on[row] = (shares > history.calm[0]) & (shares < history.calm[1])
         offsets[:, :free] = (
@@ -166,7 +167,7 @@ def _passing_noise(
     ladder: Ladder, level: float, points: np.ndarray, rng: np.random.Generator
 ) -> Climb:
     """Noise that is tilted to score as the peaks above `level` do. What comes nearest is taken."""
-    first, bins, wanted = ladder.rungs[0], len(ladder.masses), level - _REFINED
+    first, bins, wanted = ladder.rungs[0], len(ladder.masses), level - _REFINED / 2
     response = 2 * np.fft.fft(first.taps, bins).real - 1
 
     def scores(powers: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ class LongPlans:
     @cached_property
     def _fit(self) -> Fitted:
         ladder, ways = self._ladder(FIRST), self.job.long_ways(self.tree, FIRST)
-        start = costs.start_seconds(*self.job.space.basis.shape, len(ladder.masses))
+        start = costs.start_seconds(self.job.space.basis.shape, len(ladder.masses))
         levels = [w.sight.levels_for(np.array(w.scan.seconds / start / 2)) for w in ways if w.sight]
         return fit_ladder(ladder, self.job.threshold, float(np.median(levels or _USUAL)), start)
 
@@ -52,7 +52,7 @@ class LongPlans:
         ladder, sight = self._ladder(first), way.sight
         fit = self._fit.of_length(len(ladder.rungs))
         assert sight
-        each = costs.start_seconds(*job.space.basis.shape, len(ladder.masses))
+        each = costs.start_seconds(job.space.basis.shape, len(ladder.masses))
         each += fit.going @ rung_seconds(ladder)
         levels = sight.levels_for(_FOLLOWING * way.scan.seconds / each).round(3)
         peaks, settings = way.roots * sight.peaks(levels), len(job.weights)

@@ -149,7 +149,9 @@ def kept_power(plan: Plan) -> float:
     barely = plan.threshold + ABOVE_THRESHOLD
     kept = plan.sums.kept if plan.sums else plan.kept_at(barely)
     if plan.unsteady and plan.kept_at(barely):
-        kept *= min(float(np.interp(barely, *plan.unsteady)) / plan.kept_at(barely), 1)
+        kept *= min(
+            float(np.interp(barely, plan.unsteady[0], plan.unsteady[1])) / plan.kept_at(barely), 1
+        )
     return kept
 
 
@@ -160,7 +162,8 @@ def weakest_kept(plan: Plan, share: float) -> float:
 
 def depth_of(plan: Plan, share: float) -> float | None:
     """The least F of which it detects `share`, of real pulsars if that is foreseen; or None."""
-    weakest = _weakest(*(plan.unsteady or (plan.power, plan.kept)), share)
+    power, kept = plan.unsteady or (plan.power, plan.kept)
+    weakest = _weakest(power, kept, share)
     return max(weakest, plan.threshold) if weakest < math.inf else None
 
 

@@ -28,6 +28,7 @@ _PER_OCTAVE = 12  # numbers of blocks that may be tried
 _RUNGS = 4  # that a node of noise climbs, about
 _STACKED_PHOTONS = 200_000
 _SHARE = 0.8  # of the signals, at which depths are compared
+_COST_OF_DEPTH, _SPARE, _MOST_BUDGETS = 6, 1.3, 8  # the cost goes as this power of 1 / depth
 _NEARLY = 1.05  # as deep as the other way, so that other numbers of blocks are tried too
 
 
@@ -40,6 +41,7 @@ class Deep:
         thinning: One that is likely to be good.
         laddered: Whether a ladder takes the place of its later layers.
         stacked: As for a `Job`.
+        depth: For a ladder, about the F of which its budget finds four in five.
     """
 
     tree: Tree
@@ -48,6 +50,7 @@ class Deep:
     thinning: Thinning
     laddered: bool = False
     stacked: bool = False
+    depth: float = 0.0
 
 
 def deep_enough(whole: Job, thinnings: list[Thinning], likely: int, budget: float) -> Deep:
@@ -84,6 +87,19 @@ def deep_enough(whole: Job, thinnings: list[Thinning], likely: int, budget: floa
     return replace(tries.best(), seconds=least)
 
 
+def budget_for(
+    job: Job, thinnings: list[Thinning], likely: int, budget: float, deep: Deep, depth: float
+) -> float:
+    """About the least with which a ladder goes to `depth`, from the tree for a smaller `budget`."""
+    for _ in range(_MOST_BUDGETS):
+        if deep.depth <= depth:
+            break
+        factor = _SPARE * min(deep.depth / depth, 2) ** _COST_OF_DEPTH
+        budget = max(factor * budget, deep.seconds)
+        deep = deep_enough(job, thinnings, likely, budget)
+    return budget
+
+
 def _is_filled(job: Job) -> bool:
     edges = block_edges(job.space.time, _MANY_BLOCKS)
     return Noise.of(levelled(job.weights[0]), edges).blocks >= _FILLED * _MANY_BLOCKS
@@ -100,7 +116,7 @@ class _Tries:
     jobs: tuple[Job, Job]
     budget: float
     top: int
-    tried: dict[tuple[int, bool], tuple[float, Deep]] = field(default_factory=dict)
+    tried: dict[tuple[int, bool], Deep] = field(default_factory=dict)
 
     def best(self) -> Deep:
         """The deepest of those whose first layer takes about its share; else the cheapest."""
@@ -109,26 +125,28 @@ class _Tries:
         steps, step = {}, most - _PER_OCTAVE
         for stacked in (True, False):
             for _ in range(3):
-                over = self._with(step, stacked)[1].seconds / (_FIRST_LAYER * self.budget)
+                over = self._with(step, stacked).seconds / (_FIRST_LAYER * self.budget)
                 octaves = min(math.log2(over) / _COST_OF_BLOCKS, 1)
                 step = min(max(step + round(_PER_OCTAVE * octaves), least), most)
             steps[stacked] = step
-        depths = {stacked: self._with(step, stacked)[0] for stacked, step in steps.items()}
+        depths = {stacked: self._with(step, stacked).depth for stacked, step in steps.items()}
         for stacked, step in steps.items():
             if depths[stacked] <= _NEARLY * min(depths.values()):
                 for other in range(max(step - 1, least), min(step + 2, most) + 1):
                     self._with(other, stacked)
-        return min(self.tried.values(), key=lambda each: (each[0], each[1].seconds))[1]
+        return min(self.tried.values(), key=lambda each: (each.depth, each.seconds))
 
-    def _with(self, step: int, stacked: bool) -> tuple[float, Deep]:
+    def _with(self, step: int, stacked: bool) -> Deep:
         if (step, stacked) not in self.tried:
             job = replace(self.jobs[stacked], grids={}, stackings={})
             top = 2**FIRST * round(2 ** (step / _PER_OCTAVE))
             tree, mismatch = metric_tree(job.space, job.weights[0], top, FIRST)
             ways = (job.of_harmonics((1,)) if job.space.box.summed else job).long_ways(tree, FIRST)
-            deep = Deep(tree, mismatch, _seconds(job, ways), job.thinning, True, stacked)
             depth = min((self._depth(job, way) for way in ways), default=math.inf)
-            self.tried[step, stacked] = depth, deep
+            seconds = _seconds(job, ways)
+            self.tried[step, stacked] = Deep(
+                tree, mismatch, seconds, job.thinning, True, stacked, depth
+            )
         return self.tried[step, stacked]
 
     def _depth(self, job: Job, way: FirstLayer) -> float:
