@@ -30,6 +30,11 @@ _GENTLE_UP_TO = 1 / 24  # of the span: shorter windows grow by √2 from rung to
 _RMS = np.r_[0, np.geomspace(0.01, 100, 13)]
 _STEADY, _NOISIER, _SCATTER = 0.3, 2.0, 2.0
 _EXIT_EVERY = 5  # rungs, from the top. Those between would find hardly more, and add trials
+# The parts of the span that may detect, in eighths. A shorter one would not pass the first layer.
+_PARTS = np.array(
+    [np.r_[[0] * a, [1] * n, [0] * (8 - n - a)] for n in range(3, 8) for a in range(9 - n)]
+)
+_PARTS_PRICE = 2 * math.log(len(_PARTS))
 _UNSEEN = 1e-3  # a mode that loses a smaller share of the power, at the highest rms, is left alone
 _SURELY_WITHIN = 0.01  # as a loss for one step of the first layer, so that no axis runs away
 
@@ -110,14 +115,24 @@ class Rung:
         """-2 ln p of its excess at one spin, less the price of the wander that gives it.
 
         That price is the prior's, and the number of peaks that the modes can tell apart. It is
-        averaged over the rms of the prior, as a Bayes factor is.
+        averaged over the rms of the prior, as a Bayes factor is. A coherent rung may also take a
+        part of the span, as a large glitch leaves no more; that counts as an exit of its own.
         """
-        height = np.maximum(climb.excess, self.sd)
+        height, rarity = np.maximum(climb.excess, self.sd), np.interp(climb.excess, *self._tail)
+        if self.length == math.inf:
+            part = self._best_part(climb.samples)
+            height, rarity = np.maximum(height, part), np.maximum(rarity, part - _PARTS_PRICE)
         precisions = np.outer(1 / (self.sd**2 / (2 * height**2) + 1 / height), self.losses)
         squares = np.sum(climb.offsets[:, self.free :] ** 2, axis=1, keepdims=True)
         peaks = np.log1p(precisions[:, None, self.free :] * _RMS[1:, None] ** 2).sum(axis=2)
         paid = logsumexp(climb.priors[:, 1:] - (squares / _RMS[1:] ** 2 + peaks) / 2, axis=1)
-        return np.asarray(np.interp(climb.excess, *self._tail) + 2 * paid)
+        return np.asarray(rarity + 2 * paid)
+
+    def _best_part(self, samples: np.ndarray) -> np.ndarray:
+        """The highest F in any of the `_PARTS`."""
+        taken = np.repeat(_PARTS, len(self.masses) // _PARTS.shape[1], axis=1)
+        powers = np.sum((samples @ taken.T) ** 2, axis=1) / (taken @ self.masses + 1e-300)
+        return np.asarray(2 * powers.max(axis=1))
 
     @property
     def cells(self) -> float:
@@ -239,7 +254,7 @@ class Ladder:
     @property
     def price(self) -> float:
         """In F, for the share of the false alarms that one of the `exits` has."""
-        return 2 * math.log(len(self.exits) / WANDER_SHARE)
+        return 2 * math.log((len(self.exits) + 1) / WANDER_SHARE)
 
     def evidence(self, number: int, climb: Climb) -> np.ndarray:
         """At one of the `exits`: about the F of a steady pulsar that is as significant."""

@@ -80,7 +80,7 @@ class LadderWalker:
         rung = ladder.rungs[number]
         # The square of a score is more than its rarity, and spares working that out for most noise.
         hopeful = (climb.excess / rung.sd) ** 2 + ladder.rungs[-1].cells - rung.cells >= least
-        if not len((climb := climb[hopeful & (climb.excess >= least)]).which):
+        if not len((climb := climb[hopeful]).which):
             return
         blocks = max(round(1 / rung.length), 1)
         wanders = climb.offsets[:, len(ladder.steps) :].tolist()
