@@ -54,7 +54,7 @@ def _flattened(model: NoiseModel, spin: np.ndarray) -> np.ndarray:
     used = time[weights != 0]
     starts = used[np.linspace(0, len(used), int(np.clip(pieces, 1, _MAX_PIECES)), False, dtype=int)]
     cuts = np.r_[model.exposure.edges[0], starts[1:], model.exposure.edges[-1]]
-    rows, turns = np.r_[0, np.searchsorted(time, starts[1:]), len(time)], model.space.basis @ spin
+    rows, turns = np.r_[0, np.searchsorted(time, starts[1:]), len(time)], model.turns(spin)
     expected = model.binned_expected(spin, cuts, count)
     parts = zip((slice(*ends) for ends in pairwise(rows)), expected, strict=True)
     return np.concatenate([_with_sums(weights[p], turns[p], e) for p, e in parts])

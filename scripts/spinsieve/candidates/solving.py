@@ -10,6 +10,7 @@ from spinsieve.candidates.signal import SURE, Signal
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.timing.arrivals import Pulses
 from spinsieve.timing.climbing import FIRST
+from spinsieve.timing.connecting import resumed
 from spinsieve.timing.contest import Contest, compete
 from spinsieve.timing.explanations import Drift
 from spinsieve.timing.fitting import Fit
@@ -35,13 +36,22 @@ def solved(signal: Signal, rest: Remainder) -> Signal:
         fit = Fit.steady(pulses_of(signal, rest, point).slower(harmonic, level))
         if detected and rest.space.box.unsteady:
             fit = _paying_for_drift(fit, signal, rest, covariance)
-    contest = compete(fit) if detected and rest.space.box.unsteady else Contest(fit)
+    contest = _contest(fit) if detected and rest.space.box.unsteady else Contest(fit)
     doubts = signal.aliases.variances() / harmonic**2 if signal.aliases else 0 * fit.spin
     verdict = verdict_of(contest, covariance, doubts)
     if contest.best.explanations:
         peak = signal.peak._replace(point=tuple((harmonic * contest.best.spin).tolist()))
         signal = replace(signal, peak=peak)
     return replace(signal, fit=contest.best, verdict=verdict)
+
+
+def _contest(fit: Fit) -> Contest:
+    """A glitch can take the pulses out of sight of the arrival times, so that they seem off."""
+    first = compete(fit)
+    if not (first.best.stretch and (other := resumed(first.best))):
+        return first
+    second = compete(other)
+    return second if second.best.lead(first.best) > 0 else first
 
 
 def _paying_for_drift(fit: Fit, signal: Signal, rest: Remainder, covariance: np.ndarray) -> Fit:

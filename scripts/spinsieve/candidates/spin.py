@@ -111,9 +111,13 @@ def _log_tail(power: float, harmonics: int) -> float:
 def _log_p_repeats(model: NoiseModel, point: np.ndarray, repeats: int, orders: np.ndarray) -> float:
     """Log p for the hypothesis that the profile of a slower spin repeats itself `repeats` times."""
     spin = point / repeats
-    turns = model.space.basis @ spin
+    turns = model.turns(spin)
     sums = harmonic_sums(turns, model.weights, orders[-1])[orders - 1]
     copies, errors = _copies(model, point, orders / repeats)
+    # No copy is stronger than its parent. It can seem so where dark troughs were taken for gaps.
+    net = model.sums(spin, max(orders[-1], repeats))
+    own = np.abs(net[orders - 1]) > abs(net[repeats - 1])
+    copies, errors = np.where(own, sums - net[orders - 1], copies), errors * ~own
     levels = [model.level(order * spin, order, rough=True) for order in orders]
     noise = np.array([level.value for level in levels]) + errors**2 / model.variance
     sums = (sums - copies) / np.sqrt(noise)

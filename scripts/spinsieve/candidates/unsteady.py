@@ -126,7 +126,7 @@ def _has_odd_harmonics(signal: Signal) -> bool:
     """Whether half its frequency holds power."""
     model, half = signal.model, signal.point / 2
     rows = np.linspace(0, len(model.weights), _PARTS + 1).astype(int)
-    sums = binned_sums(model.space.basis @ half, model.weights, 3, rows)[:, ::2]
+    sums = binned_sums(model.turns(half), model.weights, 3, rows)[:, ::2]
     masses = np.add.reduceat(model.weights**2, rows[:-1])[:, None] + 1e-300
     levels = np.maximum([model.level(k * half, k, rough=True).value for k in (1, 3)], 1)
     return bool(np.sum(2 * np.abs(sums) ** 2 / masses / levels) > price(2 * sums.size))

@@ -6,17 +6,16 @@ of nearly the same height.
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from spinsieve.kernels.fft import padded_series
 from spinsieve.noise import spacecraft
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.blocks import block_edges, metric
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.timing.climbing import Climber, Limits
-from spinsieve.timing.folding import H_HARMONICS, h_of
+from spinsieve.timing.drifts import plane
+from spinsieve.timing.folding import H_HARMONICS, h_of, harmonic_levels
 from spinsieve.timing.prices import AS_GOOD
 
 PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
@@ -69,12 +68,9 @@ def best_alias(
         return point, None
 
     # Only the right alias shows the odd harmonics of a spin that is twice as slow.
-    model, halves = climber.model, 2 * max(H_HARMONICS, harmonic)
-    if model.view.frame:  # higher ones are mirrored onto the noise of other frequencies
-        halves = min(halves, max(int(harmonic / (model.view.frame * point[F])), 2 * harmonic))
-    orders = np.arange(1, halves + 1) / (2 * harmonic)
-    noise = model.rough_level(orders * point[F])
-    noise = np.maximum(noise, level * noise / noise[2 * harmonic - 1])
+    model, half = climber.model, 2 * harmonic
+    noise = harmonic_levels(model, point[F] / half, 2 * H_HARMONICS, half, level)
+    orders = np.arange(1, len(noise) + 1) / half
 
     def shape(start: np.ndarray) -> tuple[float, int, int]:
         """H, the step between the orders that it takes, and their number."""
@@ -90,7 +86,7 @@ def best_alias(
     starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
     if len(starts) == 1:
         return starts[0], None
-    used = slice(step - 1, max(step * count, 2 * harmonic), step)
+    used = slice(step - 1, max(step * count, half), step)
     tops = np.array([climber.climb(start, limits, orders[used])[0] for start in starts])
     powers = np.array([shape(top)[0] for top in tops])
     best = int(powers.argmax())
@@ -121,19 +117,13 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
     if bins < 16:
         return np.zeros((0, len(point)))
     cuts = np.linspace(model.space.time[0], model.space.time[-1], bins + 1)
-    sums, time = model.binned_sums(point, cuts), (cuts[1:] + cuts[:-1]) / 2
-
+    sums = model.binned_sums(point, cuts) / math.sqrt(level * model.variance)
     step, rows = 4 / (_STEPS * span**2), max(_MOST_CELLS // (2 * _STEPS * bins), 1) - 1
     low, high = np.clip(np.trunc((limits[:, FDOT] - point[FDOT]) / step), -rows, rows)
     drifts = np.arange(min(low, 0), max(high, 0) + 1) * step
-    bent, onward = np.empty((len(drifts), bins), complex), np.exp(1j * np.pi * step * time**2)
-    bent[0] = sums * np.exp(1j * np.pi * drifts[0] * time**2)
-    for before, after in pairwise(bent):
-        np.multiply(before, onward, out=after)
     size = _STEPS * bins
     steps = np.arange(-size // 4, size // 4 + 1)
-    powers = model.power_of(padded_series(bent, size)[:, steps].astype(complex))
-    powers /= level * np.sinc(steps / size) ** 2
+    powers = plane(sums, drifts * span**2, _STEPS)[:, steps] / np.sinc(steps / size) ** 2
 
     # The map's steps lose up to a tenth of a peak.
     own = powers[np.abs(drifts).argmin(), size // 4]
@@ -143,6 +133,7 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
     order = np.argsort(-powers[row, column + 1], kind="stable")
     offsets = np.zeros((len(order), len(point)))
     offsets[:, F], offsets[:, FDOT] = steps[column + 1][order] / (_STEPS * span), drifts[row][order]
+    offsets[:, F] -= offsets[:, FDOT] * cuts.mean()
     offsets = offsets[(point[F] + offsets[:, F]).clip(*limits[:, F]) == point[F] + offsets[:, F]]
 
     chosen, last = list[np.ndarray](), np.zeros(len(point))

@@ -6,15 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from spinsieve.kernels.harmonics import binned_sums, fourier_series
+from spinsieve.kernels.tracks import likeliest_track
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.space import F
 from spinsieve.photons.data import Photons
-from spinsieve.timing.folding import H_HARMONICS, h_of
+from spinsieve.timing.folding import H_HARMONICS, h_of, harmonic_levels
+from spinsieve.timing.prices import DATES, price
 
 CELLS = 128  # unless a track shows that the phase changes faster
 FEWEST_PHOTONS = 4  # in a cell or a block, on average; fewer show next to nothing
 OFF = 0.3  # pulses with less than this share of their amplitude are off
 
+_PHASES = 128  # at which a cell's pulses are looked for
+_STAYS = np.array([1, 1e-300, 1e-300])  # the moves of a track that keeps its phase until it jumps
 _CELL_CYCLES = 8  # at least, so that a cell's noise can be measured beside the spin
 _DETUNED = 0.7  # its multiples lie clear of the harmonics of a spin, and of a half or a third of it
 _SPOILT = 4.0  # times the usual power there; one cell in 300 has that by chance
@@ -59,11 +63,8 @@ class Pulses:
 
     @cached_property
     def levels(self) -> np.ndarray:
-        """Of the noise at each harmonic. Those that frames mirror are left out."""
-        f, frame = self.spin[F], self.model.view.frame
-        most = max(min(self.most, int(0.5 / (f * frame + 1e-300))), self.harmonic)
-        rough = self.model.rough_level(f * np.arange(1, most + 1)).clip(1)
-        return np.maximum(rough, self.level * rough / rough[self.harmonic - 1])
+        """Of the noise at each harmonic that is used."""
+        return harmonic_levels(self.model, self.spin[F], self.most, self.harmonic, self.level)
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -151,7 +152,7 @@ class Arrivals:
     @cached_property
     def turns(self) -> np.ndarray:
         """The phase of each photon."""
-        return self.model.space.basis @ self.spin
+        return self.model.turns(self.spin)
 
     @cached_property
     def template(self) -> np.ndarray:
@@ -176,7 +177,6 @@ class Arrivals:
         slopes, mass = self._rates * self.profile, self.strength**2 @ self.masses
         return max(1 - _norm(self._rates) / mass / _norm(slopes), OFF)
 
-    @cached_property
     def _amplitudes(self) -> np.ndarray:
         """In each cell, over the mean: from the cells around it, whatever their phase."""
         strength, shares = self.strength, np.abs(self.profile) ** 2
@@ -189,17 +189,34 @@ class Arrivals:
         ratios = np.sqrt(excess) / (masses + 1e-100)
         return np.asarray(strength * ratios * (ratios > OFF))
 
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """The inverse variance of each cell's phase; 0 where the pulses are off."""
-        steepness = _norm(self._rates * self.profile)
-        return 2 * self._amplitudes**2 * self.masses * steepness / self.scatter
+    def _lags(self) -> np.ndarray:
+        """The turns by which runs of cells lie off, where that is worth the price of a step.
+
+        Newton's method reaches no further than a pulse is wide, so it starts from these.
+        """
+        terms = self.sums[:, : len(self.profile)].conj() * self.profile * self.strength[:, None]
+        logs = np.fft.hfft(np.pad(terms, ((0, 0), (1, 0))), _PHASES) / self.scatter
+        steps = likeliest_track(logs, _STAYS, _PHASES * np.exp(-price(1, DATES) / 2))
+        return np.unwrap(steps / _PHASES, period=1) - np.rint(steps[0] / _PHASES)
 
     @cached_property
+    def _timed(self) -> tuple[np.ndarray, np.ndarray]:
+        lags, orders = self._lags(), np.arange(1, self.sums.shape[1] + 1)
+        own = replace(self, sums=self.sums * np.exp(2j * np.pi * np.outer(lags, orders)))
+        slopes, amplitudes = own._rates * own.profile, own._amplitudes()
+        pulls = -(own.sums[:, : len(slopes)] @ slopes.conj()).real
+        steepness = amplitudes**2 * self.masses * _norm(slopes)
+        return 2 * steepness / self.scatter, lags + pulls * amplitudes / (steepness + 1e-300)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The inverse variance of each cell's phase; 0 where the pulses are off."""
+        return self._timed[0]
+
+    @property
     def residuals(self) -> np.ndarray:
-        """The turns to add to the solution in each cell, by one step of Newton's method."""
-        pulls = (self.sums[:, : len(self.profile)] @ (self._rates * self.profile.conj())).real
-        return 2 * pulls * self._amplitudes / (self.scatter * self.weights + 1e-300)
+        """The turns to add to the solution in each cell."""
+        return self._timed[1]
 
     @cached_property
     def seen(self) -> np.ndarray:
@@ -226,7 +243,7 @@ def _net_sums(
     time, edges = model.space.time, model.exposure.edges
     cuts = np.r_[edges[0], (time[starts[1:] - 1] + time[starts[1:]]) / 2, edges[-1]]
     window = model.binned_expected(spin, cuts, 2 * count)
-    found = binned_sums(model.space.basis @ spin, model.weights, count, np.r_[starts, len(time)])
+    found = binned_sums(model.turns(spin), model.weights, count, np.r_[starts, len(time)])
     return found - window[:, :count], window
 
 

@@ -31,8 +31,8 @@ class Climber:
         self.model, self.space = model, model.space
         self.offset: np.ndarray | float = 0.0
         self._mass = model.weights**2 / model.variance
-        self._centre = self._mass @ self.space.basis
-        self._slopes = 2 * np.pi * (self.space.basis - self._centre)
+        self._centre = self._mass @ model.columns
+        self._slopes = 2 * np.pi * (model.columns - self._centre)
         # In these units the metric has a unit diagonal, which keeps the algebra well conditioned.
         self._unit = 1 / np.sqrt(np.maximum(self._mass @ self._slopes**2, 1e-200))
         self._slopes *= self._unit
@@ -117,7 +117,7 @@ class Climber:
         return self._phased(point, orders)[1]
 
     def _phased(self, point: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        turns = self.space.basis @ (orders[0] * point)
+        turns = self.model.turns(orders[0] * point)
         if isinstance(self.offset, np.ndarray):
             turns += orders[0] * self.offset
         found = harmonic_sums(turns, self.model.weights, len(orders))

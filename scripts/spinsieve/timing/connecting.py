@@ -1,5 +1,6 @@
-"""Counts the turns along a track, which gives a first fit of a pulsar that is far from steady."""
+"""First fits of a pulsar that is far from steady: along a track, or across a glitch."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,14 +9,20 @@ import numpy as np
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.periodicity.space import F
 from spinsieve.timing.arrivals import CELLS, Arrivals, Pulses, smoothed
+from spinsieve.timing.drifts import plane
 from spinsieve.timing.explanations import Glitch, Wander
+from spinsieve.timing.explanations.glitch import LARGEST
 from spinsieve.timing.fitting import Fit
-from spinsieve.timing.regression import Data, Regression
+from spinsieve.timing.prices import price
+from spinsieve.timing.regression import Data, Explanations, Regression
 from spinsieve.timing.tracking import Track
 
 _CELLS = 4  # in a block
 _WINDOW_POWER = 16.0  # the F over which a phase is first measured: slips are then 1 in 3,000
-_MOST_JUMPS = 6  # it bounds the time
+# These bound the time.
+_MOST_JUMPS = 6
+_MOST_CYCLES = 4096  # that the step of a glitch adds
+_DRIFTS = np.arange(-64, 65, 2.0)  # in 1/T^2, that it adds
 
 
 def connected(pulses: Pulses, track: Track) -> Fit | None:
@@ -31,9 +38,42 @@ def connected(pulses: Pulses, track: Track) -> Fit | None:
     far = (np.abs(np.subtract.outer(arrivals.time, jumps)) >= track.length).all(axis=1)
     arrivals = replace(arrivals, strength=far * 1.0) if far.mean() > 1 / 2 else arrivals
     glitches = (Glitch.jump(at, model.span) for at in jumps)
-    explanations = (*glitches, Wander.of(arrivals))
-    turns = arrivals.means(rough) + arrivals.residuals
-    fit = Fit.of(Regression(Data(arrivals, turns), explanations))
+    return _fitted(arrivals, rough, (*glitches, Wander.of(arrivals)))
+
+
+def resumed(fit: Fit) -> Fit | None:
+    """With a glitch, if pulses that seem to be on for a while have another spin outside that."""
+    pulses, on = replace(fit.pulses, spin=fit.spin), fit.on
+    model, time, point = pulses.model, pulses.model.space.time, pulses.harmonic * fit.spin
+    after = time[-1] - on[1] > on[0] - time[0]
+    start, stop = (on[1], time[-1]) if after else (time[0], on[0])
+    off = (time > start) & (time < stop)
+    if not (variance := float(model.weights**2 @ off)):
+        return None
+    cycles = math.ceil(min(LARGEST * point[F] * (stop - start), _MOST_CYCLES))
+    cuts = np.linspace(start, stop, 2 ** math.ceil(math.log2(4 * cycles + 64)) + 1)
+    binned = model.binned_sums(point, cuts) / math.sqrt(variance * pulses.level)
+    # The spin steps up, and each decade of a step is as likely as the next.
+    steps = np.arange(2 * cycles) * (1 if after else -1)
+    odds = 1 / np.outer(1 + np.abs(_DRIFTS) / 2, 1 + np.abs(steps) / 2)
+    gains = plane(binned, _DRIFTS, 2)[:, steps] + 2 * np.log(odds)
+    if gains.max() < price(0, odds.sum()):
+        return None
+    drift, step = np.unravel_index(gains.argmax(), gains.shape)
+    x = (time - start) / (stop - start) - 1 / 2
+    rough = off * (steps[step] * x + _DRIFTS[drift] * x**2) / 2
+    phasors = model.weights * np.exp(2j * np.pi * (model.turns(point) + rough))
+    rough += off * np.angle(phasors @ ~off / (phasors @ off)) / (2 * np.pi)
+    at = float((start if after else stop) + pulses.time[0] - time[0])
+    arrivals = Arrivals.of(pulses, model.on_clock(rough / point[F]), fit.spin, [at])
+    return _fitted(arrivals, rough / pulses.harmonic, (Glitch.jump(at, model.span),))
+
+
+def _fitted(arrivals: Arrivals, rough: np.ndarray, explanations: Explanations) -> Fit | None:
+    """To arrival times that were measured with the turns `rough` added to each photon."""
+    fit = Fit.of(
+        Regression(Data(arrivals, arrivals.means(rough) + arrivals.residuals), explanations)
+    )
     return None if fit.is_wild else fit.redated()
 
 

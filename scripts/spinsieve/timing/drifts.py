@@ -47,20 +47,28 @@ def peak_size(span: float) -> np.ndarray:
     return np.array([2 / span, 8 / span**2])
 
 
+def plane(binned: np.ndarray, drifts: np.ndarray, steps: int) -> np.ndarray:
+    """F of the sums in even bins, by drift and by offset from the frequency at their middle.
+
+    Args:
+        binned: In units of the scatter of their total.
+        drifts: Evenly spaced, in 1/T^2.
+        steps: Of the offset, in 1/T. The negative ones come last, as in any FFT.
+    """
+    bend = 1j * np.pi * ((np.arange(len(binned)) + 0.5) / len(binned) - 0.5) ** 2
+    rows = np.empty((len(drifts), len(binned)), np.complex64)
+    rows[0] = binned * np.exp(drifts[0] * bend)
+    rows[1:] = np.exp(np.ptp(drifts[:2]) * bend)
+    return 2 * np.abs(padded_series(np.cumprod(rows, axis=0), steps * len(binned))) ** 2
+
+
 def _best_crossing(binned: np.ndarray, cells: float) -> tuple[float, ...]:
     """The offsets in 1/T and 1/T^2, at the middle of the data, that give most power; and that F."""
-    size = len(binned)
-    bend = ((np.arange(size) + 0.5) / size - 0.5) ** 2 / 2
     best, drifts = [], np.arange(-cells, cells, 2.0)
-    bent, onward = binned * np.exp(-2j * np.pi * cells * bend), np.exp(4j * np.pi * bend)
     for some in np.array_split(drifts, math.ceil(len(drifts) / _AT_ONCE)):
-        rows = np.empty((len(some), size), complex)
-        for row in rows:
-            row[:] = bent
-            bent *= onward
         reaches = np.abs(some).astype(int) + 4  # in steps of half a cycle
         near = np.arange(-reaches.max(), reaches.max() + 1)
-        sizes = np.abs(padded_series(rows, 2 * size)[:, near]) * (np.abs(near) <= reaches[:, None])
-        at, step = np.unravel_index(sizes.argmax(), sizes.shape)
-        best.append((int(near[step]) / 2, float(some[at]), 2 * float(sizes.max()) ** 2))
+        powers = plane(binned, some, 2)[:, near] * (np.abs(near) <= reaches[:, None])
+        at, step = np.unravel_index(powers.argmax(), powers.shape)
+        best.append((int(near[step]) / 2, float(some[at]), float(powers.max())))
     return max(best, key=lambda row: row[-1])

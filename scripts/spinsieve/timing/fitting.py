@@ -108,17 +108,20 @@ class Fit:
         return design(self.explanations, t, self.pulses.model.span) @ self.values[len(self.spin) :]
 
     @property
+    def stretch(self) -> Transient | None:
+        """Its explanation of when the pulses show, if they do not all the time."""
+        return next((each for each in self.explanations if isinstance(each, Transient)), None)
+
+    @property
     def on(self) -> tuple[float, float]:
         """The times of the model's space between which the pulses show."""
         time, lag = self.pulses.time, self.pulses.model.space.time[0] - self.pulses.time[0]
-        stretch = next((e for e in self.explanations if isinstance(e, Transient)), None)
-        start, stop = (stretch.start, stretch.stop) if stretch else time[[0, -1]]
+        start, stop = (self.stretch.start, self.stretch.stop) if self.stretch else time[[0, -1]]
         return start + lag, stop + lag
 
     def while_on(self, model: NoiseModel) -> NoiseModel:
         """`model` without the other times."""
-        transient = any(isinstance(each, Transient) for each in self.explanations)
-        return model.within(*self.on) if transient else model
+        return model.within(*self.on) if self.stretch else model
 
     @cached_property
     def _shifts(self) -> np.ndarray | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from spinsieve.kernels.direct import coherent_power
 from spinsieve.kernels.harmonics import harmonic_sums
+from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.solution import Solution
 from spinsieve.periodicity.space import seconds_of, turns_of
 from spinsieve.photons.data import Photons
@@ -34,6 +35,18 @@ def h_of(powers: np.ndarray) -> tuple[float, int]:
     """The H statistic (de Jager et al. 1989) of these harmonics' F, and how many it takes."""
     scores = np.cumsum(powers - 4) + 4
     return float(scores.max()), int(scores.argmax()) + 1
+
+
+def harmonic_levels(
+    model: NoiseModel, f: float, most: int, harmonic: int, level: float
+) -> np.ndarray:
+    """The noise at up to `most` harmonics of a spin, if it has this `level` at one of them.
+
+    Those above the Nyquist frequency are left out, as frames mirror other noise onto them.
+    """
+    most = max(min(most, int(0.5 / (f * model.view.frame + 1e-300))), harmonic)
+    rough = model.rough_level(f * np.arange(1, most + 1)).clip(1)
+    return np.maximum(rough, level * rough / rough[harmonic - 1])
 
 
 def harmonics_to_fit(powers: np.ndarray, parameters: int) -> int:

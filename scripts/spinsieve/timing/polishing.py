@@ -7,7 +7,7 @@ import numpy as np
 from spinsieve.periodicity.space import F, Space, turns_of
 from spinsieve.photons.data import Photons
 from spinsieve.timing.climbing import Climber, Limits
-from spinsieve.timing.folding import H_HARMONICS, harmonics_to_fit
+from spinsieve.timing.folding import H_HARMONICS, harmonic_levels, harmonics_to_fit
 from spinsieve.timing.prices import AS_GOOD, SETTLED
 
 _ROUNDS = 3  # of making the delays exact; each shrinks what is left a thousandfold
@@ -65,8 +65,9 @@ def polished(
 
 def shown(climber: Climber, point: np.ndarray, harmonic: int, level: float) -> np.ndarray:
     """The harmonics of the spin that show, as multiples of `point`, which is one of them."""
-    sums = climber.sums(point, np.arange(1, H_HARMONICS + 1) / harmonic)
-    count = harmonics_to_fit(climber.model.power_of(sums) / max(level, 1), len(point))
+    levels = harmonic_levels(climber.model, point[F] / harmonic, H_HARMONICS, harmonic, level)
+    sums = climber.sums(point, np.arange(1, len(levels) + 1) / harmonic)
+    count = harmonics_to_fit(climber.model.power_of(sums) / levels, len(point))
     return np.arange(1, max(count, harmonic) + 1) / harmonic
 
 

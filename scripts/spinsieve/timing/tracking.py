@@ -109,7 +109,7 @@ def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | 
 
     cuts = np.linspace(time[0], np.nextafter(time[-1], np.inf), bins_for(counts[-1]) + 1)
     rows = np.searchsorted(time, cuts)
-    plain = binned_sums(model.space.basis @ point, model.weights, 1, rows)[:, 0]
+    plain = binned_sums(model.turns(point), model.weights, 1, rows)[:, 0]
     expected = model.binned_expected(point, cuts)[:, 0]
     # Beside a burst the expected sum is itself unsure, so power must show with and without it.
     sums = np.array([plain, plain - expected] if expected.any() else [plain])
@@ -145,7 +145,7 @@ def furthest_alias(model: NoiseModel, point: np.ndarray, track: Track) -> float:
     if bins < 16:
         return 0.0
     rows = np.searchsorted(time, np.linspace(track.cuts[0], track.cuts[-1], blocks * bins + 1))
-    turns = model.space.basis @ point + np.repeat(track.offsets, np.diff(rows[::bins])) * time
+    turns = model.turns(point) + np.repeat(track.offsets, np.diff(rows[::bins])) * time
     sums = binned_sums(turns, model.weights, 1, rows).reshape(blocks, bins)
     masses = np.diff(np.r_[0, np.cumsum(model.weights**2)][rows[::bins]])
     steps = np.arange(-bins, bins + 1)

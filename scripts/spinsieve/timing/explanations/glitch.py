@@ -21,7 +21,7 @@ from spinsieve.timing.explanation import (
 from spinsieve.timing.prices import DATES, PARAMETER, price
 from spinsieve.timing.regression import Regression
 
-_LARGEST = 1e-4  # of the spin; no known glitch is half as large
+LARGEST = 1e-4  # of the spin; no known glitch is half as large
 _DOWN = 20.0  # steps up are at least this many times as common as steps down
 _UNSEEN = 0.2  # of the span; a change of the spin across a longer gap need not have been sudden
 # In spans. Faster ones look like a step, and slower ones like a drift.
@@ -82,8 +82,8 @@ class Glitch(Break):
         before = seen[seen <= self.at].max(initial=seen[0])
         unseen = seen[seen > self.at].min(initial=seen[-1]) - before
         # Amid timing noise, a step down is likelier a part of that, or a slip of the turns.
-        least = 0 if timing_of(verdict.solution).waves else -_LARGEST
-        if unseen > _UNSEEN * self.span or not least < step / verdict.solution.f < _LARGEST:
+        least = 0 if timing_of(verdict.solution).waves else -LARGEST
+        if unseen > _UNSEEN * self.span or not least < step / verdict.solution.f < LARGEST:
             return verdict.doubting(step / 2).saying(f"its spin jumps by {step:.2g} Hz", WANDERING)
         # The spin at the middle may be that of either side, unless the pulses show in between.
         if arrivals.power(1.0 * (arrivals.time * (self.at - arrivals.time) > 0)) < price(3, DATES):
