@@ -7,15 +7,18 @@ import pytest
 
 import misleading
 from eventfiles import BARYCENTRED, START, gti, offline_pint, read, table, write
-from realistic import DAY, Instrument, Pulsar, Source, Variability, Window
+from realistic import DAY, Instrument, Pulsar, Source, Variability, Window, normalised, peak
 from searching import YEAR, binomial_bound, even_times, orbiting, photons_at, settings
 from spinsieve.candidates.artefacts import frames, lines
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.finding import find
+from spinsieve.candidates.spin import harmonic_of
 from spinsieve.candidates.table import SCHEMA
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.keywords import source_from
 from spinsieve.events.directions import direction, frame, separation
+from spinsieve.noise.model import noise_models
+from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.trials import log10_p
 from spinsieve.simulate.pulsars import double, pulse_delays, sinusoid
 from spinsieve.strategy.choosing import choose
@@ -156,6 +159,40 @@ def test_a_glitch_recovers_and_pint_folds_through_that(tmp_path):
     steady = folding.h_test(f * pulsed(rng, time, f * time, f, 0.6), np.ones(len(time)))[0]
     assert row.h_test > 0.85 * steady
     assert pint_h(row, photons, tmp_path) == pytest.approx(row.h_test, rel=1e-3)
+
+
+@pytest.mark.parametrize(("after", "behaviour"), [(1, "glitch"), (0, "transient")])
+def test_a_faint_pulsar_is_found_again_after_a_late_glitch_unless_it_is_off(after, behaviour):
+    rng, span, f, step = np.random.default_rng(12), 1e8, 11.0, 2e-5
+    time = even_times(rng, 4000, span)
+    since = (time - 0.85 * span).clip(0)
+    pulses = pulse_delays(f * time + step * since, f, 0.35, sinusoid, rng)
+    photons = photons_at(np.sort(time + pulses * np.where(since > 0, after, 1)))
+    row = only(photons, box_of(f - 1e-5, f + 1e-5))
+    assert (row.behaviour, row.f) == (behaviour, pytest.approx(f, abs=4 * row.f_error))
+    assert np.nan_to_num(row.glitch_step) == pytest.approx(after * step, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [1, 8, 37])
+def test_dark_troughs_that_pass_for_gaps_do_not_hide_a_stronger_first_harmonic(seed):
+    window = Window(np.array([[0, 1125.0], [5523, 6361], [11230, 12426]]))
+    source = Source(window, 180, pulsar=Pulsar(0.0069, 0.97, normalised(peak(0, 4))), listed=False)
+    photons = source.photons(np.random.default_rng(seed))
+    model = noise_models(photons, Space.of(photons, box_of(1e-3, 0.03)))[0]
+    assert len(model.exposure.edges) > 20
+    assert harmonic_of(model, np.array([2 * 0.0069, 0]), lambda _: True) == 2
+
+
+def test_slow_noise_that_frames_mirror_onto_a_high_harmonic_does_not_pull_the_spin():
+    span, f, frame_s = 6500.0, 0.021, 2.6
+
+    def swell(time):
+        return 0.8 + 0.2 * np.sin(2 * np.pi * (1 / frame_s - 10 * f - 0.4 / span) * time)
+
+    source = Source(Window(np.array([[0, span]]), swell), 10_000, pulsar=Pulsar(f, 0.6))
+    photons = replace(source, instrument=Instrument(0, frame_s)).photons(np.random.default_rng(0))
+    row = only(photons, box_of(0.0205, 0.0215))
+    assert row.f == pytest.approx(f, abs=4 * row.f_error)
 
 
 @pytest.mark.parametrize("apart", [0.0, 0.8])

@@ -7,12 +7,14 @@ import pytest
 
 import realistic
 from realistic import Instrument, Source, Window
-from searching import binomial_bound, even_times, photons_at
+from searching import YEAR, binomial_bound, even_times, orbiting, photons_at
 from spinsieve.catalog.box import SearchBox
+from spinsieve.events.directions import frame
 from spinsieve.noise.model import noise_models
 from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.timing import Timing
 from spinsieve.simulate.pulsars import double, pulse_delays
+from spinsieve.timing import folding
 from spinsieve.timing.arrivals import Pulses
 from spinsieve.timing.contest import compete
 from spinsieve.timing.explanations import Curved, Wander
@@ -101,6 +103,33 @@ def test_each_explanation_wins_its_own_kind(bend, behaviour, words):
     assert len(contest.best.explanations) == bool(words)
     assert verdict.behaviour == behaviour
     assert words in " ".join(verdict.notes)
+    assert verdict.solution.f == pytest.approx(F, abs=4 * verdict.solution.f_error)
+
+
+def sharp(rng, time, turns):
+    """Photons with pulses that are a twentieth of a turn wide."""
+    wanted = np.where(rng.random(len(time)) < 0.3, rng.normal(0, 0.02, len(time)), turns)
+    return np.sort(time + ((wanted - turns + 0.5) % 1 - 0.5) / F)
+
+
+def test_visits_that_a_wrong_alias_leaves_out_of_phase_are_timed_where_their_pulses_are():
+    rng, starts = np.random.default_rng(6), np.array([0, 4.7, 15.9, 22.1, 26]) * 1e6
+    time = np.concatenate([start + even_times(rng, 700, 1.5e4) for start in starts])
+    photons, wrong = photons_at(sharp(rng, time, F * time)), F + 1 / 15.9e6
+    solution = verdict_of(compete(first_fit(photons, wrong)), None, np.zeros(2)).solution
+    assert solution.f == pytest.approx(F, abs=4 * solution.f_error)
+    best = folding.h_test(F * photons.time, photons.weights[0])[0]
+    assert folding.h_test(folding.phases(photons, solution), photons.weights[0])[0] > 0.95 * best
+
+
+def test_a_neighbours_pulses_are_placed_though_they_stray_by_more_than_their_width():
+    rng = np.random.default_rng(7)
+    seen = orbiting(even_times(rng, 4000, YEAR))
+    delays = np.radians(0.012) * frame(seen.ra, seen.dec)[1] @ seen.observer
+    photons = orbiting(sharp(rng, seen.time, F * (seen.time + delays)))
+    verdict = verdict_of(compete(first_fit(photons)), None, np.zeros(2))
+    assert verdict.behaviour == "steady"
+    assert "0.012 degrees" in " ".join(verdict.notes)
     assert verdict.solution.f == pytest.approx(F, abs=4 * verdict.solution.f_error)
 
 

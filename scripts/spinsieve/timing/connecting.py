@@ -47,7 +47,7 @@ def resumed(fit: Fit) -> Fit | None:
     model, time, point = pulses.model, pulses.model.space.time, pulses.harmonic * fit.spin
     after = time[-1] - on[1] > on[0] - time[0]
     start, stop = (on[1], time[-1]) if after else (time[0], on[0])
-    off = (time > start) & (time < stop)
+    off = time > start if after else time < stop
     if not (variance := float(model.weights**2 @ off)):
         return None
     cycles = math.ceil(min(LARGEST * point[F] * (stop - start), _MOST_CYCLES))
@@ -102,10 +102,6 @@ def _unwrapped(pulses: Pulses, track: Track, first: int, last: int) -> np.ndarra
         turns = base + np.interp(time, grid, phase)
         return smoothed(binned_sums(turns, weights, 1, rows - rows[0])[:, 0], width)
 
-    # The turning of the phase from cell to cell gives the frequency, with no turns to count.
-    short, lag = amplitude(near / 2), min(int(near), len(offsets) - 1)
-    turning = np.pad(short[lag:] * short[:-lag].conj(), (lag // 2, lag - lag // 2))
-    phase -= np.r_[0, np.cumsum(np.angle(smoothed(turning, 2 * width)) / (2 * np.pi * lag))]
     for _ in range(2):
         angles = np.unwrap(np.angle(amplitude(width))[filled])
         phase -= np.interp(grid, middles[filled], angles) / (2 * np.pi)

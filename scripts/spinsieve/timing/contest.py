@@ -15,9 +15,7 @@ from spinsieve.timing.prices import AS_GOOD, SETTLED
 from spinsieve.timing.regression import Regression
 
 _FEWEST_CELLS = 8  # with fewer, any shape would fit
-# These bound the time.
-_MOST_ROUNDS = 16
-_MOST_PRUNED = 3  # of the best options in each round
+_MOST_ROUNDS = 16  # it bounds the time
 
 
 @dataclass(frozen=True)
@@ -56,20 +54,13 @@ def _options(now: Regression, kinds: Sequence[type[Explanation]]) -> Iterator[li
         for kind in kinds
         for new in kind.proposed(fit)
     ]
-    options.sort(key=lambda each: -each.score)
     if options:
-        yield options + [_pruned(each) for each in options[:_MOST_PRUNED]]
+        yield options
 
 
 def _with_one_fewer(fit: Regression) -> list[Regression]:
     own = fit.explanations
     return [replace(fit, explanations=own[:n] + own[n + 1 :]) for n in range(len(own))]
-
-
-def _pruned(fit: Regression) -> Regression:
-    """Without those that the others have made needless."""
-    best = max([fit, *_with_one_fewer(fit)], key=lambda each: each.score)
-    return fit if best is fit else _pruned(best)
 
 
 def _borne_out(fit: Fit, option: Regression) -> Fit | None:
