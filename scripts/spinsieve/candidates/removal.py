@@ -22,11 +22,8 @@ _MAX_PIECES = 16  # it bounds the time
 def without(signal: Signal, model: NoiseModel) -> NoiseModel:
     """A model of the source, without a signal that has its fit."""
     assert signal.fit
-    if (
-        signal.artefact
-        and signal.artefact.cut
-        and (cut := signal.artefact.cut(signal.in_own_space(model)))
-    ):
+    cutting = signal.artefact.cut if signal.artefact else None
+    if cutting and (cut := cutting(signal.in_own_space(model))):
         return NoiseModel(model.space, cut.view, model.low_orbit)
     own = signal.steadied(model)
     if not own.weights.any():
@@ -49,7 +46,7 @@ def _flattened(model: NoiseModel, spin: np.ndarray) -> np.ndarray:
     pieces = min(
         powers[:count].sum() / _POWER_PER_PIECE,
         spin[F] * model.exposure.seconds / _CYCLES_PER_PIECE,
-        model.variance**2 / np.square(weights**2).sum() / (_PHOTONS_PER_TERM * count),
+        model.even_photons / (_PHOTONS_PER_TERM * count),
     )
     used = time[weights != 0]
     starts = used[np.linspace(0, len(used), int(np.clip(pieces, 1, _MAX_PIECES)), False, dtype=int)]

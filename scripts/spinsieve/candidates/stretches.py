@@ -32,8 +32,7 @@ def best_stretch(signal: Signal, needed: float) -> Stretch | None:
     """Where it has the most power; None unless that is about `needed`."""
     model, point, stretch = signal.model, signal.point, None
     for _ in range(3):
-        cuts, sums, masses = _gathered(model, point)
-        powers = _powers(model, point, cuts, sums, masses)
+        cuts, powers = _powers(model, point)
         first, last = np.unravel_index(powers.argmax(), powers.shape)
         times = float(cuts[first]), float(cuts[last])
         if powers.max() < max(needed, 1) or (stretch and stretch.times == times):
@@ -47,8 +46,7 @@ def best_stretch(signal: Signal, needed: float) -> Stretch | None:
 
 def stretch_evidence(model: NoiseModel, point: np.ndarray) -> float:
     """The F of a steady signal that is as significant as the best of some fixed stretches."""
-    cuts, sums, masses = _gathered(model, point)
-    powers = _powers(model, point, cuts, sums, masses)
+    cuts, powers = _powers(model, point)
     ends = [(a, a + n) for n in _LENGTHS for a in range(0, _CELLS - n + 1, n // _STARTS)]
     first, last = max(ends, key=powers.__getitem__)
     if not powers[first, last]:
@@ -73,22 +71,15 @@ def _is_spread(model: NoiseModel, point: np.ndarray) -> bool:
     return bool(weights.sum() ** 2 >= least * (by_cycle @ by_cycle))
 
 
-def _gathered(model: NoiseModel, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The times between the cells, and the net sum and the squared weights up to each."""
+def _powers(model: NoiseModel, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The times between the cells, and F from each to each; 0 with too few cycles or photons."""
     time = model.space.time
     cuts = np.linspace(time[0], np.nextafter(time[-1], np.inf), _CELLS + 1)
+    sums = np.r_[0, np.cumsum(model.binned_sums(point, cuts))]
     masses = np.r_[0, np.cumsum(model.weights**2)][np.searchsorted(time, cuts)]
-    return cuts, np.r_[0, np.cumsum(model.binned_sums(point, cuts))], masses
-
-
-def _powers(
-    model: NoiseModel, point: np.ndarray, cuts: np.ndarray, sums: np.ndarray, masses: np.ndarray
-) -> np.ndarray:
-    """F from each cut to each later one; 0 with too few cycles or photons."""
-    counts = np.searchsorted(model.space.time[model.weights != 0], cuts)
+    counts = np.searchsorted(time[model.weights != 0], cuts)
     cycles = point[F] * model.exposure.until(cuts)
-    enough = (counts - counts[:, None] >= _LEAST_PHOTONS) & (
-        cycles - cycles[:, None] >= STRETCH_CYCLES
-    )
+    enough = counts - counts[:, None] >= _LEAST_PHOTONS
+    enough &= cycles - cycles[:, None] >= STRETCH_CYCLES
     mass = np.where(enough, masses - masses[:, None], np.inf)
-    return np.asarray(2 * np.abs(sums - sums[:, None]) ** 2 / mass)
+    return cuts, 2 * np.abs(sums - sums[:, None]) ** 2 / mass

@@ -122,6 +122,11 @@ class NoiseModel:
         return np.outer(frequencies, np.eye(self.space.basis.shape[1])[F])
 
     @cached_property
+    def even_photons(self) -> float:
+        """The number of photons of equal weight whose noise would be as near to Gaussian."""
+        return _equal_parts(self.weights**2)
+
+    @cached_property
     def columns(self) -> np.ndarray:
         """The basis of its space, stored by columns: products with it are four times as fast."""
         return np.asfortranarray(self.space.basis)

@@ -70,8 +70,9 @@ class Pulses:
     def starts(self) -> np.ndarray:
         """The first photon of each cell. Cells have equal exposures, and hold no long gap."""
         model, exposure = self.model, self.model.exposure
-        photons = model.variance**2 / np.square(model.weights**2).sum()
-        most = min(self.spin[F] * exposure.seconds / _CELL_CYCLES, photons / FEWEST_PHOTONS)
+        most = min(
+            self.spin[F] * exposure.seconds / _CELL_CYCLES, model.even_photons / FEWEST_PHOTONS
+        )
         count = max(int(min(self.cells, most)), 1)
         cuts = exposure.when(np.arange(1, count) * exposure.seconds / count)
         gaps = 1 + np.flatnonzero(np.diff(self.time) > model.span / count)

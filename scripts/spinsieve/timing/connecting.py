@@ -34,9 +34,6 @@ def connected(pulses: Pulses, track: Track) -> Fit | None:
     rough = np.concatenate([_unwrapped(pulses, track, *piece) for piece in pairwise(ends)])
     jumps = (track.cuts[ends[1:-1]] + pulses.time[0] - model.space.time[0]).tolist()
     arrivals = Arrivals.of(pulses, model.on_clock(rough / pulses.spin[F]), pulses.spin, jumps)
-    # Beside a jump the track may be that of the wrong side; but short visits must not all be lost.
-    far = (np.abs(np.subtract.outer(arrivals.time, jumps)) >= track.length).all(axis=1)
-    arrivals = replace(arrivals, strength=far * 1.0) if far.mean() > 1 / 2 else arrivals
     glitches = (Glitch.jump(at, model.span) for at in jumps)
     return _fitted(arrivals, rough, (*glitches, Wander.of(arrivals)))
 
@@ -83,11 +80,8 @@ def _unwrapped(pulses: Pulses, track: Track, first: int, last: int) -> np.ndarra
     grid = np.linspace(track.cuts[first], track.cuts[last], (last - first) * per_block + 1)
     rows = np.searchsorted(model.space.time, grid)
     own = slice(rows[0], rows[-1])
-    time, base, weights = (
-        model.space.time[own],
-        model.space.basis[own] @ pulses.spin,
-        model.weights[own],
-    )
+    time, weights = model.space.time[own], model.weights[own]
+    base = model.space.basis[own] @ pulses.spin
     filled = np.diff(np.r_[0, np.cumsum(weights != 0)][rows - rows[0]]) > 0
     if not filled.any():
         return np.zeros(len(time))

@@ -72,12 +72,5 @@ def _borne_out(fit: Fit, option: Regression) -> Fit | None:
             return None
     elif option.score < now.score + SETTLED:
         return None
-    new = fit
-    for _ in range(2):  # one step may fall short of a large change
-        new = new.moved_to(option).redated()
-        if not new.arrivals.weights.any():
-            return None
-        if new.lead(fit) > SETTLED:
-            return new
-        option = new.regression
-    return None
+    new = fit.moved_to(option).redated()
+    return new if new.arrivals.weights.any() and new.lead(fit) > SETTLED else None

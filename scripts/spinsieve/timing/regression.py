@@ -234,16 +234,11 @@ class Regression:
 
     def spin(self, values: np.ndarray) -> Spin:
         """For these values. Of waves it takes the part that a line and the others could give."""
-        arrivals, size, span = (
-            self.arrivals,
-            len(self.arrivals.spin),
-            self.arrivals.pulses.model.span,
-        )
-        t, step, root = arrivals.time, _STEP * span, np.sqrt(arrivals.weights + 1e-100)[:, None]
-        wait, root = (
-            arrivals.pulses.photons.middle - arrivals.model.space.origin,
-            root / np.linalg.norm(root),
-        )
+        arrivals, t, span = self.arrivals, self.arrivals.time, self.arrivals.pulses.model.span
+        size, step = len(arrivals.spin), _STEP * span
+        root = np.sqrt(arrivals.weights + 1e-100)[:, None]
+        root /= np.linalg.norm(root)
+        wait = arrivals.pulses.photons.middle - arrivals.model.space.origin
         # For one unit of each parameter: the spin in each cell; and it and its drift at the middle.
         spins, middle = np.zeros((len(t), len(values))), np.zeros((2, len(values)))
         spins[:, F], spins[:, FDOT] = 1, t + wait

@@ -95,9 +95,9 @@ def follow(model: NoiseModel, point: np.ndarray, wide: bool = False) -> Track | 
             the signal, though a wandering pulsar's highest coherent peak may be one.
     """
     f, span, time = point[F], model.span, model.space.time
-    photons = model.variance**2 / np.square(model.weights**2).sum()
     # Only the blocks that are exposed need photons.
-    most = min(f * span / BLOCK_CYCLES, photons / FEWEST_PHOTONS * span / model.exposure.seconds)
+    rate = model.even_photons / model.exposure.seconds
+    most = span * min(f / BLOCK_CYCLES, rate / FEWEST_PHOTONS)
     if not len(counts := _BLOCKS[most >= _BLOCKS].tolist()) or model.orbit_near(f):
         return None
     reach = min(MOST_SHIFT * f * span, _MOST_CYCLES)

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinsieve.timing.arrivals import Arrivals, smoothed
-from spinsieve.timing.explanation import (
-    Explanation,
-    Verdict,
-)
+from spinsieve.timing.explanation import Explanation, Verdict
 from spinsieve.timing.prices import price
 from spinsieve.timing.regression import Regression
 
@@ -28,9 +25,8 @@ class Background(Explanation):
         arrivals, model = fit.arrivals, fit.arrivals.model
         cuts = np.r_[model.space.time[arrivals.starts], model.space.time[-1]]
         seconds = smoothed(np.diff(model.exposure.until(cuts)), 0.5)
-        shares = seconds / smoothed(np.add.reduceat(model.weights, arrivals.starts), 0.5).clip(
-            1e-100
-        )
+        counts = smoothed(np.add.reduceat(model.weights, arrivals.starts), 0.5)
+        shares = seconds / counts.clip(1e-100)
         shares = (shares / np.quantile(shares, 0.9)).clip(0, 1)  # the quietest cells are lucky ones
         yield cls(price(0), tuple(arrivals.time), tuple(shares))
 

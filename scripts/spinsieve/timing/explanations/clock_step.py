@@ -8,12 +8,7 @@ import numpy as np
 
 from spinsieve.periodicity.solution import Solution
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    Break,
-    Explanation,
-    Verdict,
-    with_glitches,
-)
+from spinsieve.timing.explanation import Break, Explanation, Verdict, with_glitches
 from spinsieve.timing.prices import DATES, price
 from spinsieve.timing.regression import Regression
 

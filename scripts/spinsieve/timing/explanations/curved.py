@@ -8,10 +8,7 @@ import numpy as np
 
 from spinsieve.periodicity.solution import Solution
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    Explanation,
-    Verdict,
-)
+from spinsieve.timing.explanation import Explanation, Verdict
 from spinsieve.timing.prices import price
 from spinsieve.timing.regression import Regression
 

@@ -8,12 +8,7 @@ import numpy as np
 
 from spinsieve.periodicity.solution import Solution
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    ORBIT,
-    Explanation,
-    Verdict,
-    timing_of,
-)
+from spinsieve.timing.explanation import ORBIT, Explanation, Verdict, timing_of
 from spinsieve.timing.explanations.wander import Wander
 from spinsieve.timing.prices import PARAMETER, price
 from spinsieve.timing.regression import Regression

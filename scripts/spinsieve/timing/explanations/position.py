@@ -13,10 +13,7 @@ from spinsieve.periodicity.solution import Solution
 from spinsieve.periodicity.space import F
 from spinsieve.periodicity.terms.sky import MAS_A_YEAR, ecliptic_errors
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    Explanation,
-    Verdict,
-)
+from spinsieve.timing.explanation import Explanation, Verdict
 from spinsieve.timing.prices import price
 from spinsieve.timing.regression import Regression
 
@@ -73,19 +70,16 @@ class Position(Explanation):
     @property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         count = 2 + 2 * self.moves
-        return self.f * np.r_[self.expected, 0, 0][:count], self.f * np.repeat(
-            [self.error, _MOTION], 2
-        )[:count]
+        means, sigmas = np.r_[self.expected, 0, 0], np.repeat([self.error, _MOTION], 2)
+        return self.f * means[:count], self.f * sigmas[:count]
 
     def slower(self, harmonic: int) -> "Position":
         return replace(self, f=self.f / harmonic)
 
     def applied(self, solution: Solution, values: np.ndarray) -> Solution:
         x, y, z = np.r_[1, values[:2] / self.f] @ frame(solution.ra, solution.dec)
-        ra, dec = (
-            math.degrees(math.atan2(y, x)) % 360,
-            math.degrees(math.atan2(z, math.hypot(x, y))),
-        )
+        ra = math.degrees(math.atan2(y, x)) % 360
+        dec = math.degrees(math.atan2(z, math.hypot(x, y)))
         pmra, pmdec = (values[2:] / self.f).tolist() or (0.0, 0.0)
         return replace(solution, ra=ra, dec=dec, pmra=pmra, pmdec=pmdec)
 

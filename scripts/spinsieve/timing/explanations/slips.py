@@ -7,13 +7,7 @@ import numpy as np
 
 from spinsieve.periodicity.solution import Solution
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    LONG_GAP,
-    Explanation,
-    Verdict,
-    timing_of,
-    with_glitches,
-)
+from spinsieve.timing.explanation import LONG_GAP, Explanation, Verdict, timing_of, with_glitches
 from spinsieve.timing.prices import price
 from spinsieve.timing.regression import Regression
 

@@ -7,11 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinsieve.timing.arrivals import CELLS, OFF, Arrivals
-from spinsieve.timing.explanation import (
-    TRANSIENT,
-    Explanation,
-    Verdict,
-)
+from spinsieve.timing.explanation import TRANSIENT, Explanation, Verdict
 from spinsieve.timing.prices import DATES, price
 from spinsieve.timing.regression import Regression
 

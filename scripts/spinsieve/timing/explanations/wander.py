@@ -7,12 +7,7 @@ import numpy as np
 
 from spinsieve.periodicity.solution import Solution
 from spinsieve.timing.arrivals import Arrivals
-from spinsieve.timing.explanation import (
-    WANDERING,
-    Explanation,
-    Verdict,
-    timing_of,
-)
+from spinsieve.timing.explanation import WANDERING, Explanation, Verdict, timing_of
 from spinsieve.timing.prices import price
 from spinsieve.timing.regression import Regression
 
