@@ -21,7 +21,7 @@ from spinsieve.timing.climbing import Climber
 from spinsieve.timing.connecting import connected
 from spinsieve.timing.contest import compete
 from spinsieve.timing.drifts import followed
-from spinsieve.timing.explanations import Transient
+from spinsieve.timing.explanations import ClockStep, Transient
 from spinsieve.timing.fitting import Fit
 from spinsieve.timing.prices import price
 from spinsieve.timing.tracking import TESTS, Track, follow, furthest_alias
@@ -55,7 +55,7 @@ def tracked(signal: Signal, rest: Remainder) -> Signal:
     if not starts or not (detected or evidence >= threshold):
         return signal
 
-    fits = [(each, compete(start, kinds=()).best) for each, start in starts]
+    fits = [(each, compete(start, kinds=(ClockStep,)).best) for each, start in starts]
     best, fit = max(fits, key=lambda pair: pair[1].lead(fits[0][1]))
     if detected and fit.lead(Fit.steady(pulses_of(signal, rest, point, level))) <= 0:
         return replace(signal, unsteady=evidence)
