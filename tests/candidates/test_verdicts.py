@@ -1,6 +1,7 @@
 """Sources that invite a wrong verdict get the right one, with errors that cover the truth."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,6 +27,8 @@ from spinsieve.survey.ephemeris import ephemeris
 from spinsieve.survey.merge import merge
 from spinsieve.survey.source_result import SourceResult, Summary
 from spinsieve.timing import folding
+from spinsieve.timing.aliases import best_alias
+from spinsieve.timing.climbing import Climber
 
 GEMINGA = direction(98.4756, 17.7703)
 
@@ -242,6 +245,21 @@ def test_short_visits_far_apart_give_one_row_that_covers_their_aliases():
         spins = case.spin * np.array([1, 1 + case.truth.repeats_twice])
         assert np.abs(row.f - spins).min() < 4 * row.f_error
         assert row.behaviour == "steady"
+
+
+def test_an_alias_of_visits_far_apart_is_looked_for_at_every_drift_of_the_box():
+    span, f = 1e7, 1.16
+    starts = span * np.array([0, 0.161, 0.249, 0.443, 0.825, 1])
+    pulsar = Pulsar(f, 0.3, normalised(peak(0, 20)), epoch=span / 2)
+    source = Source(Window(np.c_[starts, starts + 3000]), 3000, pulsar=pulsar)
+    photons, box = source.photons(np.random.default_rng(0)), box_of(1, 2, -40 / span**2)
+    model = noise_models(photons, Space.of(photons, box))[0]
+    # The strongest alias that lies far from the pulsar in drift.
+    cycles, cells = (grid.ravel() for grid in np.mgrid[-100:100:0.25, -40:-20])
+    points = np.c_[f + cycles / span, cells / span**2]
+    wrong, limits = points[model.powers(points).argmax()], partial(model.space.limits_at, 1)
+    best, _ = best_alias(Climber(model), limits, wrong, 1, 1.0)
+    assert best[0] == pytest.approx(f, abs=0.1 / span)
 
 
 def test_a_steady_pulsar_is_seldom_given_an_explanation_and_keeps_its_errors():

@@ -25,7 +25,7 @@ MOST_TRIED = 12  # it bounds the time
 _VISITS = 16  # blocks, enough to part visits that are far apart
 _STEPS = 4  # of the map of peaks, in 1/T and in 4/T^2
 _MOST_BINS = 2**17  # of that map; it bounds the time
-_MOST_CELLS = 2**20  # likewise
+_MOST_CELLS = (2**20, 2**24)  # likewise, for full and for sparse data
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,14 @@ def best_alias(
         (whole, count), (halved, more) = h_of(powers[1::2]), h_of(powers)
         return max((whole, 2, count), (halved - PLAUSIBLE, 1, more))
 
-    starts = [point, *(climber.climb(rival, limits)[0] for rival in rivals)]
+    ends, heights = zip(*(climber.climb(rival, limits) for rival in rivals), strict=True)
+    # If even the last is plausible, the right one may not have been tried.
+    crowded = len(ends) == MOST_TRIED and np.ptp(heights) < PLAUSIBLE * level
+    starts = [point, *ends]
     shapes = list(map(shape, starts))
     highest, step, count = max(shapes)
     # These points are the tops of one harmonic, so the others may yet gain a little.
-    least = _NEAR_TOP * highest - 2 * PLAUSIBLE
+    least = -np.inf if crowded else _NEAR_TOP * highest - 2 * PLAUSIBLE
     starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
     if len(starts) == 1:
         return starts[0], None
@@ -92,9 +95,9 @@ def best_alias(
     best = int(powers.argmax())
     offsets = tops - tops[best]
     # Two starts may have ended on one peak.
-    other = (powers > powers[best] - PLAUSIBLE) & (model.mismatch(offsets) > 1)
+    other = (crowded | (powers > powers[best] - PLAUSIBLE)) & (model.mismatch(offsets) > 1)
     floor = 0.0
-    if len(rivals) == MOST_TRIED and other.sum() > MOST_TRIED / 3:
+    if crowded:
         # Then the visits alone fix the frequency, with no turns counted between them.
         blocked = metric(model.space.basis, model.weights, block_edges(model.space.time, _VISITS))
         floor = level / (float(model.powers(point[None])[0]) * blocked[F, F])
@@ -118,19 +121,22 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
         return np.zeros((0, len(point)))
     cuts = np.linspace(model.space.time[0], model.space.time[-1], bins + 1)
     sums = model.binned_sums(point, cuts) / math.sqrt(level * model.variance)
-    step, rows = 4 / (_STEPS * span**2), max(_MOST_CELLS // (2 * _STEPS * bins), 1) - 1
+    # The sparser the data, the further in drift their aliases lie.
+    cells = np.clip(span / model.exposure.seconds * _MOST_CELLS[0] / _STEPS, *_MOST_CELLS)
+    step, rows = 4 / (_STEPS * span**2), max(cells // (2 * _STEPS * bins), 1) - 1
     low, high = np.clip(np.trunc((limits[:, FDOT] - point[FDOT]) / step), -rows, rows)
     drifts = np.arange(min(low, 0), max(high, 0) + 1) * step
     size = _STEPS * bins
     steps = np.arange(-size // 4, size // 4 + 1)
     powers = plane(sums, drifts * span**2, _STEPS)[:, steps] / np.sinc(steps / size) ** 2
 
-    # The map's steps lose up to a tenth of a peak.
+    # The map's steps lose up to a tenth of a peak, so its top is taken from a parabola.
     own = powers[np.abs(drifts).argmin(), size // 4]
     high = powers > max(_NEAR_TOP * own - _HARMONICS_MAY_GAIN - PLAUSIBLE, own / 2)
     high[:, 1:-1] &= (powers[:, 1:-1] >= powers[:, :-2]) & (powers[:, 1:-1] > powers[:, 2:])
     row, column = np.nonzero(high[:, 1:-1])
-    order = np.argsort(-powers[row, column + 1], kind="stable")
+    left, top, right = (powers[row, column + shift] for shift in range(3))
+    order = np.argsort(-top - (left - right) ** 2 / (16 * top - 8 * (left + right)), kind="stable")
     offsets = np.zeros((len(order), len(point)))
     offsets[:, F], offsets[:, FDOT] = steps[column + 1][order] / (_STEPS * span), drifts[row][order]
     offsets[:, F] -= offsets[:, FDOT] * cuts.mean()
