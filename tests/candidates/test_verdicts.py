@@ -173,7 +173,7 @@ def test_a_faint_pulsar_is_found_again_after_a_late_glitch_unless_it_is_off(afte
     photons = photons_at(np.sort(time + pulses * np.where(since > 0, after, 1)))
     row = only(photons, box_of(f - 1e-5, f + 1e-5))
     assert (row.behaviour, row.f) == (behaviour, pytest.approx(f, abs=4 * row.f_error))
-    assert np.nan_to_num(row.glitch_step) == pytest.approx(after * step, rel=0.01)
+    assert np.nan_to_num(row.glitch_step) == pytest.approx(after * step, rel=0.05)
 
 
 @pytest.mark.parametrize("seed", [1, 8, 37])

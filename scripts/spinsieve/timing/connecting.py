@@ -96,6 +96,10 @@ def _unwrapped(pulses: Pulses, track: Track, first: int, last: int) -> np.ndarra
         turns = base + np.interp(time, grid, phase)
         return smoothed(binned_sums(turns, weights, 1, rows - rows[0])[:, 0], width)
 
+    # The turning of the phase from cell to cell gives the frequency, with no turns to count.
+    short, lag = amplitude(near / 2), min(int(near), len(offsets) - 1)
+    turning = np.pad(short[lag:] * short[:-lag].conj(), (lag // 2, lag - lag // 2))
+    phase -= np.r_[0, np.cumsum(np.angle(smoothed(turning, 2 * width)) / (2 * np.pi * lag))]
     for _ in range(2):
         angles = np.unwrap(np.angle(amplitude(width))[filled])
         phase -= np.interp(grid, middles[filled], angles) / (2 * np.pi)
