@@ -1,21 +1,25 @@
 """Sources that invite a wrong verdict get the right one, with errors that cover the truth."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import misleading
 from eventfiles import BARYCENTRED, START, gti, offline_pint, read, table, write
-from realistic import DAY, Instrument, Pulsar, Source, Variability, Window
+from realistic import DAY, Instrument, Pulsar, Source, Variability, Window, normalised, peak
 from searching import YEAR, binomial_bound, even_times, orbiting, photons_at, settings
 from spinsieve.candidates.artefacts import frames, lines
 from spinsieve.candidates.candidate import Candidate
 from spinsieve.candidates.finding import find
+from spinsieve.candidates.spin import harmonic_of
 from spinsieve.candidates.table import SCHEMA
 from spinsieve.catalog.box import SearchBox
 from spinsieve.catalog.keywords import source_from
 from spinsieve.events.directions import direction, frame, separation
+from spinsieve.noise.model import noise_models
+from spinsieve.periodicity.space import Space
 from spinsieve.periodicity.trials import log10_p
 from spinsieve.simulate.pulsars import double, pulse_delays, sinusoid
 from spinsieve.strategy.choosing import choose
@@ -23,6 +27,8 @@ from spinsieve.survey.ephemeris import ephemeris
 from spinsieve.survey.merge import merge
 from spinsieve.survey.source_result import SourceResult, Summary
 from spinsieve.timing import folding
+from spinsieve.timing.aliases import best_alias
+from spinsieve.timing.climbing import Climber
 
 GEMINGA = direction(98.4756, 17.7703)
 
@@ -158,6 +164,40 @@ def test_a_glitch_recovers_and_pint_folds_through_that(tmp_path):
     assert pint_h(row, photons, tmp_path) == pytest.approx(row.h_test, rel=1e-3)
 
 
+@pytest.mark.parametrize(("after", "behaviour"), [(1, "glitch"), (0, "transient")])
+def test_a_faint_pulsar_is_found_again_after_a_late_glitch_unless_it_is_off(after, behaviour):
+    rng, span, f, step = np.random.default_rng(12), 1e8, 11.0, 2e-5
+    time = even_times(rng, 4000, span)
+    since = (time - 0.85 * span).clip(0)
+    pulses = pulse_delays(f * time + step * since, f, 0.35, sinusoid, rng)
+    photons = photons_at(np.sort(time + pulses * np.where(since > 0, after, 1)))
+    row = only(photons, box_of(f - 1e-5, f + 1e-5))
+    assert (row.behaviour, row.f) == (behaviour, pytest.approx(f, abs=4 * row.f_error))
+    assert np.nan_to_num(row.glitch_step) == pytest.approx(after * step, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [1, 8, 37])
+def test_dark_troughs_that_pass_for_gaps_do_not_hide_a_stronger_first_harmonic(seed):
+    window = Window(np.array([[0, 1125.0], [5523, 6361], [11230, 12426]]))
+    source = Source(window, 180, pulsar=Pulsar(0.0069, 0.97, normalised(peak(0, 4))), listed=False)
+    photons = source.photons(np.random.default_rng(seed))
+    model = noise_models(photons, Space.of(photons, box_of(1e-3, 0.03)))[0]
+    assert len(model.exposure.edges) > 20
+    assert harmonic_of(model, np.array([2 * 0.0069, 0]), lambda _: True) == 2
+
+
+def test_slow_noise_that_frames_mirror_onto_a_high_harmonic_does_not_pull_the_spin():
+    span, f, frame_s = 6500.0, 0.021, 2.6
+
+    def swell(time):
+        return 0.8 + 0.2 * np.sin(2 * np.pi * (1 / frame_s - 10 * f - 0.4 / span) * time)
+
+    source = Source(Window(np.array([[0, span]]), swell), 10_000, pulsar=Pulsar(f, 0.6))
+    photons = replace(source, instrument=Instrument(0, frame_s)).photons(np.random.default_rng(0))
+    row = only(photons, box_of(0.0205, 0.0215))
+    assert row.f == pytest.approx(f, abs=4 * row.f_error)
+
+
 @pytest.mark.parametrize("apart", [0.0, 0.8])
 def test_pulses_are_said_to_come_from_where_their_photons_lie(apart):
     case = misleading.neighbour(np.random.default_rng(4), True, apart)
@@ -205,6 +245,21 @@ def test_short_visits_far_apart_give_one_row_that_covers_their_aliases():
         spins = case.spin * np.array([1, 1 + case.truth.repeats_twice])
         assert np.abs(row.f - spins).min() < 4 * row.f_error
         assert row.behaviour == "steady"
+
+
+def test_an_alias_of_visits_far_apart_is_looked_for_at_every_drift_of_the_box():
+    span, f = 1e7, 1.16
+    starts = span * np.array([0, 0.161, 0.249, 0.443, 0.825, 1])
+    pulsar = Pulsar(f, 0.3, normalised(peak(0, 20)), epoch=span / 2)
+    source = Source(Window(np.c_[starts, starts + 3000]), 3000, pulsar=pulsar)
+    photons, box = source.photons(np.random.default_rng(0)), box_of(1, 2, -40 / span**2)
+    model = noise_models(photons, Space.of(photons, box))[0]
+    # The strongest alias that lies far from the pulsar in drift.
+    cycles, cells = (grid.ravel() for grid in np.mgrid[-100:100:0.25, -40:-20])
+    points = np.c_[f + cycles / span, cells / span**2]
+    wrong, limits = points[model.powers(points).argmax()], partial(model.space.limits_at, 1)
+    best, _ = best_alias(Climber(model), limits, wrong, 1, 1.0)
+    assert best[0] == pytest.approx(f, abs=0.1 / span)
 
 
 def test_a_steady_pulsar_is_seldom_given_an_explanation_and_keeps_its_errors():

@@ -21,7 +21,7 @@ from spinsieve.timing.climbing import Climber
 from spinsieve.timing.connecting import connected
 from spinsieve.timing.contest import compete
 from spinsieve.timing.drifts import followed
-from spinsieve.timing.explanations import Transient
+from spinsieve.timing.explanations import ClockStep, Transient
 from spinsieve.timing.fitting import Fit
 from spinsieve.timing.prices import price
 from spinsieve.timing.tracking import TESTS, Track, follow, furthest_alias
@@ -55,7 +55,7 @@ def tracked(signal: Signal, rest: Remainder) -> Signal:
     if not starts or not (detected or evidence >= threshold):
         return signal
 
-    fits = [(each, compete(start, kinds=()).best) for each, start in starts]
+    fits = [(each, compete(start, kinds=(ClockStep,)).best) for each, start in starts]
     best, fit = max(fits, key=lambda pair: pair[1].lead(fits[0][1]))
     if detected and fit.lead(Fit.steady(pulses_of(signal, rest, point, level))) <= 0:
         return replace(signal, unsteady=evidence)
@@ -126,7 +126,7 @@ def _has_odd_harmonics(signal: Signal) -> bool:
     """Whether half its frequency holds power."""
     model, half = signal.model, signal.point / 2
     rows = np.linspace(0, len(model.weights), _PARTS + 1).astype(int)
-    sums = binned_sums(model.space.basis @ half, model.weights, 3, rows)[:, ::2]
+    sums = binned_sums(model.turns(half), model.weights, 3, rows)[:, ::2]
     masses = np.add.reduceat(model.weights**2, rows[:-1])[:, None] + 1e-300
     levels = np.maximum([model.level(k * half, k, rough=True).value for k in (1, 3)], 1)
     return bool(np.sum(2 * np.abs(sums) ** 2 / masses / levels) > price(2 * sums.size))

@@ -6,17 +6,16 @@ of nearly the same height.
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from spinsieve.kernels.fft import padded_series
 from spinsieve.noise import spacecraft
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity.blocks import block_edges, metric
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.timing.climbing import Climber, Limits
-from spinsieve.timing.folding import H_HARMONICS, h_of
+from spinsieve.timing.drifts import plane
+from spinsieve.timing.folding import H_HARMONICS, h_of, harmonic_levels
 from spinsieve.timing.prices import AS_GOOD
 
 PLAUSIBLE = 11.6  # a loss of F that leaves an alias 0.3% as likely as the best
@@ -26,7 +25,7 @@ MOST_TRIED = 12  # it bounds the time
 _VISITS = 16  # blocks, enough to part visits that are far apart
 _STEPS = 4  # of the map of peaks, in 1/T and in 4/T^2
 _MOST_BINS = 2**17  # of that map; it bounds the time
-_MOST_CELLS = 2**20  # likewise
+_MOST_CELLS = (2**20, 2**24)  # likewise, for full and for sparse data
 
 
 @dataclass(frozen=True)
@@ -69,12 +68,9 @@ def best_alias(
         return point, None
 
     # Only the right alias shows the odd harmonics of a spin that is twice as slow.
-    model, halves = climber.model, 2 * max(H_HARMONICS, harmonic)
-    if model.view.frame:  # higher ones are mirrored onto the noise of other frequencies
-        halves = min(halves, max(int(harmonic / (model.view.frame * point[F])), 2 * harmonic))
-    orders = np.arange(1, halves + 1) / (2 * harmonic)
-    noise = model.rough_level(orders * point[F])
-    noise = np.maximum(noise, level * noise / noise[2 * harmonic - 1])
+    model, half = climber.model, 2 * harmonic
+    noise = harmonic_levels(model, point[F] / half, 2 * H_HARMONICS, half, level)
+    orders = np.arange(1, len(noise) + 1) / half
 
     def shape(start: np.ndarray) -> tuple[float, int, int]:
         """H, the step between the orders that it takes, and their number."""
@@ -82,23 +78,26 @@ def best_alias(
         (whole, count), (halved, more) = h_of(powers[1::2]), h_of(powers)
         return max((whole, 2, count), (halved - PLAUSIBLE, 1, more))
 
-    starts = [point, *(climber.climb(rival, limits)[0] for rival in rivals)]
+    ends, heights = zip(*(climber.climb(rival, limits) for rival in rivals), strict=True)
+    # If even the last is plausible, the right one may not have been tried.
+    crowded = len(ends) == MOST_TRIED and np.ptp(heights) < PLAUSIBLE * level
+    starts = [point, *ends]
     shapes = list(map(shape, starts))
     highest, step, count = max(shapes)
     # These points are the tops of one harmonic, so the others may yet gain a little.
-    least = _NEAR_TOP * highest - 2 * PLAUSIBLE
+    least = -np.inf if crowded else _NEAR_TOP * highest - 2 * PLAUSIBLE
     starts = [start for start, (h, _, _) in zip(starts, shapes, strict=True) if h >= least]
     if len(starts) == 1:
         return starts[0], None
-    used = slice(step - 1, max(step * count, 2 * harmonic), step)
+    used = slice(step - 1, max(step * count, half), step)
     tops = np.array([climber.climb(start, limits, orders[used])[0] for start in starts])
     powers = np.array([shape(top)[0] for top in tops])
     best = int(powers.argmax())
     offsets = tops - tops[best]
     # Two starts may have ended on one peak.
-    other = (powers > powers[best] - PLAUSIBLE) & (model.mismatch(offsets) > 1)
+    other = (crowded | (powers > powers[best] - PLAUSIBLE)) & (model.mismatch(offsets) > 1)
     floor = 0.0
-    if len(rivals) == MOST_TRIED and other.sum() > MOST_TRIED / 3:
+    if crowded:
         # Then the visits alone fix the frequency, with no turns counted between them.
         blocked = metric(model.space.basis, model.weights, block_edges(model.space.time, _VISITS))
         floor = level / (float(model.powers(point[None])[0]) * blocked[F, F])
@@ -121,28 +120,26 @@ def _rivals(model: NoiseModel, point: np.ndarray, limits: np.ndarray, level: flo
     if bins < 16:
         return np.zeros((0, len(point)))
     cuts = np.linspace(model.space.time[0], model.space.time[-1], bins + 1)
-    sums, time = model.binned_sums(point, cuts), (cuts[1:] + cuts[:-1]) / 2
-
-    step, rows = 4 / (_STEPS * span**2), max(_MOST_CELLS // (2 * _STEPS * bins), 1) - 1
+    sums = model.binned_sums(point, cuts) / math.sqrt(level * model.variance)
+    # The sparser the data, the further in drift their aliases lie.
+    cells = np.clip(span / model.exposure.seconds * _MOST_CELLS[0] / _STEPS, *_MOST_CELLS)
+    step, rows = 4 / (_STEPS * span**2), max(cells // (2 * _STEPS * bins), 1) - 1
     low, high = np.clip(np.trunc((limits[:, FDOT] - point[FDOT]) / step), -rows, rows)
     drifts = np.arange(min(low, 0), max(high, 0) + 1) * step
-    bent, onward = np.empty((len(drifts), bins), complex), np.exp(1j * np.pi * step * time**2)
-    bent[0] = sums * np.exp(1j * np.pi * drifts[0] * time**2)
-    for before, after in pairwise(bent):
-        np.multiply(before, onward, out=after)
     size = _STEPS * bins
     steps = np.arange(-size // 4, size // 4 + 1)
-    powers = model.power_of(padded_series(bent, size)[:, steps].astype(complex))
-    powers /= level * np.sinc(steps / size) ** 2
+    powers = plane(sums, drifts * span**2, _STEPS)[:, steps] / np.sinc(steps / size) ** 2
 
-    # The map's steps lose up to a tenth of a peak.
+    # The map's steps lose up to a tenth of a peak, so its top is taken from a parabola.
     own = powers[np.abs(drifts).argmin(), size // 4]
     high = powers > max(_NEAR_TOP * own - _HARMONICS_MAY_GAIN - PLAUSIBLE, own / 2)
     high[:, 1:-1] &= (powers[:, 1:-1] >= powers[:, :-2]) & (powers[:, 1:-1] > powers[:, 2:])
     row, column = np.nonzero(high[:, 1:-1])
-    order = np.argsort(-powers[row, column + 1], kind="stable")
+    left, top, right = (powers[row, column + shift] for shift in range(3))
+    order = np.argsort(-top - (left - right) ** 2 / (16 * top - 8 * (left + right)), kind="stable")
     offsets = np.zeros((len(order), len(point)))
     offsets[:, F], offsets[:, FDOT] = steps[column + 1][order] / (_STEPS * span), drifts[row][order]
+    offsets[:, F] -= offsets[:, FDOT] * cuts.mean()
     offsets = offsets[(point[F] + offsets[:, F]).clip(*limits[:, F]) == point[F] + offsets[:, F]]
 
     chosen, last = list[np.ndarray](), np.zeros(len(point))
