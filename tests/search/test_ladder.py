@@ -113,7 +113,7 @@ def test_the_dry_run_knows_the_depth_for_steady_and_for_real_pulsars(choice):
     assert choice.signal_power > 1.2 * rough.depth
 
 
-@pytest.mark.parametrize(("power", "rms"), [(380, 6), (30_000, 6), (380, 0)])
+@pytest.mark.parametrize(("power", "rms"), [(300, 3), (30_000, 6), (380, 0)])
 def test_a_young_pulsar_gives_one_row_that_folds_it(photons, choice, power, rms):
     rng, plan = np.random.default_rng(1), choice.plan
     space = Space.of(photons, BOX, plan.tree.origin)

@@ -11,7 +11,7 @@ from spinsieve.candidates.naming import at_summed_top, identified
 from spinsieve.candidates.remainder import Remainder
 from spinsieve.candidates.signal import Signal, refined
 from spinsieve.candidates.solving import solved
-from spinsieve.candidates.unsteady import tracked
+from spinsieve.candidates.unsteady import laddered, tracked
 from spinsieve.noise.level import Level
 from spinsieve.periodicity.space import F
 from spinsieve.search.shortlist import Peak
@@ -23,8 +23,9 @@ def judged(peak: Peak, rest: Remainder, others: list[Peak], missed: Sequence[Sig
     Args:
         others, missed: The peaks of its kind that are still to come, and those that fell short.
     """
-    if not peak.power:
-        signal = tracked(Signal(peak, rest.climber(peak.view)), rest)
+    if peak.wander or not peak.power:
+        blank = Signal(peak, rest.climber(peak.view))
+        signal = laddered(peak, rest) if peak.wander else tracked(blank, rest)
         return solved(signal, rest) if signal.evidence >= rest.threshold else signal
     signal = at_top(peak, rest)
     if not signal.summed and signal.evidence < needed(signal.model, rest.threshold):

@@ -84,6 +84,12 @@ def _loud(shortlist: Shortlist, rest: Remainder) -> list[Peak]:
     return _to_track([p for p in shortlist.loud if not rest.removals or _is_loud(p, rest)], rest)
 
 
+def _wandering(shortlist: Shortlist, rest: Remainder) -> list[Peak]:
+    """Peaks that the ladder found with timing noise."""
+    peaks = (peak for peak in shortlist.wandering if peak.point not in rest.taken)
+    return [peak for peak in peaks if rest.lines.is_clear(peak.point[F])]
+
+
 def _in_stretches(_: Shortlist, rest: Remainder) -> list[Peak]:
     """Peaks of a search in parts of the span, that come within chance of the threshold."""
     peaks = [
@@ -119,5 +125,6 @@ def _is_loud(root: Peak, rest: Remainder) -> bool:
 
 STRONG = Kind(_strong, np.inf)
 SUMMED = Kind(_summed, _MOST_SUMMED)
+WANDERING = Kind(_wandering, MOST_TRACKED)
 LOUD = Kind(_loud, MOST_TRACKED)
 IN_STRETCHES = Kind(_in_stretches, MOST_TRACKED)

@@ -21,7 +21,7 @@ def sift(photons: Photons, search: Search, shortlist: Shortlist, least: int) -> 
     """All signals above the threshold, and as many below it as make `least`."""
     rest, searched = Remainder.of(photons, search), 0
     for _ in range(_MOST_SEARCHES):
-        rest = _through(leads.STRONG, shortlist, rest)
+        rest = _through(leads.STRONG, shortlist, _through(leads.WANDERING, shortlist, rest))
         if rest.removals in (searched, MOST_REMOVALS) or not shortlist.crowded_units:
             break
         shortlist, searched = leads.searched_again(shortlist, rest), rest.removals

@@ -10,15 +10,17 @@ from spinsieve.candidates.remainder import Remainder
 from spinsieve.candidates.signal import Signal
 from spinsieve.candidates.solving import pulses_of
 from spinsieve.candidates.stretches import best_stretch, stretch_evidence
+from spinsieve.candidates.wandering import measured
 from spinsieve.kernels.harmonics import binned_sums
 from spinsieve.noise.model import NoiseModel
 from spinsieve.periodicity import trials
 from spinsieve.periodicity.blocks import block_edges
 from spinsieve.periodicity.space import FDOT, F
 from spinsieve.periodicity.unsteady import BLOCKS_SHARE
+from spinsieve.search.shortlist import Peak
 from spinsieve.timing.aliases import Aliases
 from spinsieve.timing.climbing import Climber
-from spinsieve.timing.connecting import connected
+from spinsieve.timing.connecting import connected, with_wander
 from spinsieve.timing.contest import compete
 from spinsieve.timing.drifts import followed
 from spinsieve.timing.explanations import ClockStep, Transient
@@ -60,6 +62,17 @@ def tracked(signal: Signal, rest: Remainder) -> Signal:
     if detected and fit.lead(Fit.steady(pulses_of(signal, rest, point, level))) <= 0:
         return replace(signal, unsteady=evidence)
     return _renamed(best, fit, max(evidence, signal.evidence), rest) or signal
+
+
+def laddered(peak: Peak, rest: Remainder) -> Signal:
+    """For a peak that the ladder found with timing noise. It has no F if it falls short."""
+    signal = Signal(peak._replace(power=0.0, blocks=1, wander=()), rest.climber(peak.view))
+    top = measured(peak, signal.model, rest.search.plan)
+    if top.evidence < rest.threshold:
+        return signal
+    if not (fit := with_wander(pulses_of(signal, rest, top.point, top.level), top.turns)):
+        return tracked(signal, rest)
+    return _renamed(signal, compete(fit, kinds=()).best, top.evidence, rest) or signal
 
 
 def _along(track: Track, signal: Signal, rest: Remainder) -> list[tuple[Signal, Fit]]:

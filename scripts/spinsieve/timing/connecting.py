@@ -38,6 +38,12 @@ def connected(pulses: Pulses, track: Track) -> Fit | None:
     return _fitted(arrivals, rough, (*glitches, Wander.of(arrivals)))
 
 
+def with_wander(pulses: Pulses, rough: np.ndarray) -> Fit | None:
+    """Timing noise, fitted to pulses that show once the turns `rough` are added to each photon."""
+    arrivals = Arrivals.of(pulses, pulses.model.on_clock(rough / pulses.spin[F]), pulses.spin, [])
+    return _fitted(arrivals, rough, (Wander.of(arrivals),))
+
+
 def resumed(fit: Fit) -> Fit | None:
     """With a glitch, if pulses that seem to be on for a while have another spin outside that."""
     pulses, on = replace(fit.pulses, spin=fit.spin), fit.on
