@@ -40,6 +40,7 @@ RESULTS = Path("results/sources") / source_id(mission_archive.SOURCE)
 YOUNG = {"f_min": 2, "f_max": 16, "fdot_min": -3e-12}
 BOXES = {"young": YOUNG, "default": {}, "ms": {"f_min": 100, "f_max": 700, "fdot_min": -1e-14}}
 BUDGET = 900
+WHOLE_BUDGET = 1800  # for the source's own ellipse; all of the run is to fit an hour
 ALL_SKY_ROWS = 2_000_000
 
 
@@ -67,7 +68,7 @@ def archive():
         print(f"{mission_archive.write_archive(DATA, Path()):,} photons")
     config = {"catalog": catalog, "events": "weekly/*.fits", "orbit": "spacecraft.fits"}
     config |= {"select": {"names": [mission_archive.SOURCE]}, "search": YOUNG}
-    config |= {"strategy": {"max_cpu_seconds": BUDGET, "cache": CACHE}}
+    config |= {"strategy": {"max_cpu_seconds": WHOLE_BUDGET, "cache": CACHE}}
     Path("survey.json").write_text(json.dumps(config))
     seconds, _ = run(str(RESULTS / "times.parquet"))
     sizes = (megabytes(f"results/index/{kind}/*") for kind in ("events", "orbit"))
